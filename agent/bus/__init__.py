@@ -1,0 +1,1 @@
+"""The D-Bus API. The only package that imports dbus-next."""

@@ -1,0 +1,43 @@
+"""The `sosphone` command. Each subcommand is a module with `add_arguments` and `run`."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from agent import __version__
+from agent.errors import UserError
+
+COMMANDS = {
+    "run": "run the phone",
+    "check": "validate a configuration file and print what it means",
+    "status": "say whether this phone could call for help right now",
+    "locate": "show what each location source says, and who would be called",
+    "test-call": "make a test call that reaches no call taker (RFC 6881 section 15)",
+    "events": "show the records of emergency calls",
+    "selftest": "walk through the hook, keys, bell and audio of a board",
+    "decode": "read a DHCP option, an LLDP frame, or a PIDF-LO, HELD or LoST document",
+    "encode": "turn location.manual into a DHCP option or LLDP-MED data",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    parser = argparse.ArgumentParser(prog="sosphone", description="An emergency-first SIP phone.")
+    parser.add_argument("--version", action="version", version=f"sosphone {__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        # Only the chosen command is imported: the daemon pays for no other's memory.
+        if words[:1] == [name]:
+            command = importlib.import_module(f"agent.commands.{name.replace('-', '_')}")
+            command.add_arguments(subparser)
+            subparser.set_defaults(run=command.run)
+    options = parser.parse_args(words)
+    try:
+        return int(options.run(options))
+    except UserError as error:
+        print(f"sosphone: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,69 @@
+"""The keys of the configuration file and their defaults. docs/configuration.md explains them."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from agent.config.board import AudioConfig, BoardConfig
+from agent.config.location import LocationConfig
+from agent.config.sip import DeviceConfig, SipConfig
+from agent.config.values import (
+    CountryCode,
+    DialPattern,
+    Digits,
+    ForwardTarget,
+    Key,
+    Nameserver,
+    Seconds,
+)
+
+
+@dataclass(frozen=True)
+class OverrideConfig:
+    key: Key = "#"
+    seconds: Seconds = 3
+
+
+@dataclass(frozen=True)
+class EmergencyConfig:
+    numbers: tuple[Digits, ...] = ()
+    prefixes: tuple[Digits, ...] | None = None  # None: the country's
+    hold: Literal["off", "negotiated", "answered", "early"] = "negotiated"
+    hold_limit_s: Seconds = 2700
+    override: OverrideConfig = field(default_factory=OverrideConfig)
+    callback_window_s: Seconds = 1800
+    test_numbers: tuple[Digits, ...] | None = None  # None: the country's
+    test_interval_days: float = 0  # 0: no periodic test calls
+
+
+@dataclass(frozen=True)
+class ForwardConfig:
+    always: ForwardTarget | None = None
+    busy: ForwardTarget | None = None
+    no_answer: ForwardTarget | None = None
+    no_answer_s: Seconds = 20
+
+
+@dataclass(frozen=True)
+class PhoneConfig:
+    do_not_disturb: bool = False
+    forward: ForwardConfig = field(default_factory=ForwardConfig)
+    dial_plan: tuple[DialPattern, ...] = ()
+    barred: tuple[DialPattern, ...] = ()
+    dial_pause_s: Seconds = 4
+
+
+@dataclass(frozen=True)
+class Config:
+    version: int = 1
+    country: CountryCode = "US"
+    board: BoardConfig = field(default_factory=BoardConfig)
+    audio: AudioConfig = field(default_factory=AudioConfig)
+    sip: SipConfig = field(default_factory=SipConfig)
+    device: DeviceConfig = field(default_factory=DeviceConfig)
+    emergency: EmergencyConfig = field(default_factory=EmergencyConfig)
+    phone: PhoneConfig = field(default_factory=PhoneConfig)
+    location: LocationConfig = field(default_factory=LocationConfig)
+    nameservers: tuple[Nameserver, ...] = ()  # empty: the system's
+    dbus: Literal["system", "session", "off"] = "system"
+    state_dir: Path = Path("/var/lib/sosphone")

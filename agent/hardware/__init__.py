@@ -1,0 +1,1 @@
+"""Hook, keypad, bell and lamp, on GPIO lines or behind a serial panel."""

@@ -1,0 +1,23 @@
+"""What the daemon needs from a phone's hardware."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from agent.core.inputs import Input
+
+Report = Callable[[Input], None]
+
+
+class Board(Protocol):
+    """Lives on the asyncio loop. No method blocks or raises; a lost device is reopened."""
+
+    @property
+    def problem(self) -> str | None:
+        """Why the hook and keys cannot be read just now."""
+
+    def set_bell(self, ringing: bool) -> None: ...
+
+    def set_lamp(self, lit: bool) -> None: ...
+
+    def close(self) -> None:
+        """Leave the bell silent and the lamp dark."""

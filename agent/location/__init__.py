@@ -1,0 +1,1 @@
+"""Where the phone is, and who to call from there."""

@@ -1,0 +1,1 @@
+"""Location formats: bytes in, values out, and back. No I/O."""

@@ -1,0 +1,1 @@
+"""The protocols that ask the network for a location."""

@@ -1,0 +1,1 @@
+"""Accounts, calls and their audio. The only package that imports pjsua2."""

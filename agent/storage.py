@@ -1,0 +1,93 @@
+"""Small versioned JSON files that survive a power cut, on a disk that may be dead or hanging."""
+
+import json
+import logging
+import os
+import threading
+from pathlib import Path
+from typing import Any
+
+log = logging.getLogger(__name__)
+
+MAX_BYTES = 1 << 20
+READ_WAIT_S = 0.25
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Replace `path`, so that a power cut leaves the old content or the new. Blocks."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{path.name}.new")
+    with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o640), "wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+    directory = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(directory)
+    finally:
+        os.close(directory)
+
+
+class StateFile:
+    """One JSON object on disk. No method raises, and none waits long for the disk."""
+
+    def __init__(self, path: Path, version: int) -> None:
+        self.path = path
+        self.problem: str | None = None
+        self._version = version
+        self._lock = threading.Lock()
+        self._unwritten: bytes | None = None
+        self._writer: threading.Thread | None = None
+
+    def load(self) -> dict[str, Any] | None:
+        """The stored object; None if it is absent, damaged, of another version or slow to read."""
+        found: list[dict[str, Any] | None] = []
+        reader = threading.Thread(target=lambda: found.append(self._read()), daemon=True)
+        reader.start()
+        reader.join(READ_WAIT_S)
+        if not found:
+            log.warning("%s is ignored: the disk does not answer", self.path)
+            return None
+        return found[0]
+
+    def save(self, content: dict[str, Any]) -> None:
+        """Write in the background. If the disk lags, only the newest content is written."""
+        with self._lock:
+            self._unwritten = json.dumps({"version": self._version, **content}).encode()
+            if self._writer is None:
+                self._writer = threading.Thread(target=self._write, daemon=True)
+                self._writer.start()
+
+    def flush(self, timeout_s: float = 1.0) -> None:
+        if writer := self._writer:
+            writer.join(timeout_s)
+
+    def _read(self) -> dict[str, Any] | None:
+        try:
+            with self.path.open("rb") as file:
+                content = json.loads(file.read(MAX_BYTES))
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError, RecursionError) as error:
+            log.warning("%s is ignored: %s", self.path, error)
+            return None
+        if not isinstance(content, dict) or content.pop("version", None) != self._version:
+            log.warning("%s is ignored: it is not format version %d", self.path, self._version)
+            return None
+        return content
+
+    def _write(self) -> None:
+        while True:
+            with self._lock:
+                content, self._unwritten = self._unwritten, None
+                if content is None:
+                    self._writer = None
+                    return
+            try:
+                write_atomically(self.path, content)
+                self.problem = None
+            except OSError as error:
+                if self.problem is None:
+                    log.warning("cannot write %s: %s", self.path, error.strerror)
+                self.problem = f"cannot write {self.path}: {error.strerror}"

@@ -1,0 +1,1 @@
+"""The bench: a phone and a call taker's console in the browser."""

@@ -1,0 +1,1 @@
+"""A real kernel under QEMU, with a GPIO chip made of switches."""
