@@ -1,0 +1,138 @@
+"""What the kernel knows about the phone's network interfaces. Needs no privilege."""
+
+import ipaddress
+import socket
+from dataclasses import dataclass
+from ipaddress import IPv4Interface, IPv6Interface
+
+from agent.location.sources.netlink import Row, Table, dump
+
+Address = IPv4Interface | IPv6Interface
+
+# From linux/if.h, if_arp.h, if_link.h, if_addr.h, rtnetlink.h and neighbour.h.
+_IFF_LOOPBACK, _IFF_LOWER_UP, _ARPHRD_ETHER = 0x8, 0x10000, 1
+_IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_CARRIER_CHANGES = 1, 3, 35
+_IFA_ADDRESS, _IFA_LOCAL, _IFA_F_TEMPORARY, _IFA_F_TENTATIVE = 1, 2, 0x01, 0x40
+_RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RT_TABLE_MAIN, _RTN_UNICAST = 4, 5, 6, 254, 1
+_NDA_DST, _NDA_LLADDR = 1, 2
+
+
+@dataclass(frozen=True)
+class Interface:
+    name: str
+    index: int
+    mac: str | None  # 02:00:00:00:00:01; None unless the link is Ethernet or Wi-Fi
+    carrier: bool
+    carrier_changes: int  # counts even a flap too short to be seen
+    addresses: tuple[Address, ...]  # usable now, IPv4 first; no IPv6 privacy addresses
+    gateways: tuple[str, ...]  # of default routes, best first
+
+
+@dataclass(frozen=True)
+class Network:
+    """What tells one network from another. Plain text, so that it can be stored."""
+
+    subnet: str
+    gateway: str | None = None
+    gateway_mac: str | None = None  # None until the kernel has spoken to the gateway
+
+    def differs_from(self, other: "Network") -> bool:
+        """Half the world is 192.168.1.0/24, so the gateway's MAC counts when both are known."""
+        return self.subnet != other.subnet or any(
+            ours and theirs and ours != theirs
+            for ours, theirs in (
+                (self.gateway, other.gateway),
+                (self.gateway_mac, other.gateway_mac),
+            )
+        )
+
+
+def list_interfaces() -> dict[str, Interface]:
+    """Every interface but loopback, by name."""
+    addresses, routes = dump(Table.ADDRESSES), _default_routes()
+    found = {}
+    for link in dump(Table.LINKS):
+        _, hardware, index, flags, _ = link.fixed
+        if flags & _IFF_LOOPBACK:
+            continue
+        name = link.attributes[_IFLA_IFNAME].rstrip(b"\0").decode(errors="surrogateescape")
+        found[name] = Interface(
+            name=name,
+            index=index,
+            mac=link.attributes[_IFLA_ADDRESS].hex(":") if hardware == _ARPHRD_ETHER else None,
+            carrier=bool(flags & _IFF_LOWER_UP),
+            carrier_changes=link.number(_IFLA_CARRIER_CHANGES),
+            addresses=_usable_addresses(addresses, index),
+            gateways=tuple(
+                str(ipaddress.ip_address(route.attributes[_RTA_GATEWAY]))
+                for route in routes
+                if route.number(_RTA_OIF) == index and _RTA_GATEWAY in route.attributes
+            ),
+        )
+    return found
+
+
+def find_interface(name: str) -> Interface | None:
+    return list_interfaces().get(name)
+
+
+def default_interface() -> str | None:
+    """The Ethernet or Wi-Fi interface with the best default route, else the likeliest one.
+
+    A tunnel is passed over: DHCP and LLDP describe the physical network beneath it.
+    """
+    routed = [route.number(_RTA_OIF) for route in _default_routes()]
+
+    def rank(interface: Interface) -> tuple[bool, int, bool, int]:
+        place = routed.index(interface.index) if interface.index in routed else len(routed)
+        return not interface.carrier, place, _main_address(interface) is None, interface.index
+
+    physical = [interface for interface in list_interfaces().values() if interface.mac]
+    return min(physical, key=rank).name if physical else None
+
+
+def network_of(name: str) -> Network | None:
+    """None while the interface has no carrier, or no address beyond a link-local one."""
+    interface = find_interface(name)
+    if not interface or not interface.carrier or not (address := _main_address(interface)):
+        return None
+    gateway = next(iter(interface.gateways), None)
+    return Network(str(address.network), gateway, gateway and _mac_of(gateway, interface.index))
+
+
+def _main_address(interface: Interface) -> Address | None:
+    return next((address for address in interface.addresses if not address.is_link_local), None)
+
+
+def _usable_addresses(rows: list[Row], index: int) -> tuple[Address, ...]:
+    found = []
+    for row in rows:
+        family, prefix, flags, _, owner = row.fixed
+        packed = row.attributes.get(_IFA_LOCAL) or row.attributes.get(_IFA_ADDRESS)
+        passing = family == socket.AF_INET6 and flags & (_IFA_F_TEMPORARY | _IFA_F_TENTATIVE)
+        if (
+            owner == index
+            and family in (socket.AF_INET, socket.AF_INET6)
+            and packed
+            and not passing
+        ):
+            found.append(ipaddress.ip_interface((packed, prefix)))
+    return tuple(sorted(found, key=lambda address: address.version))
+
+
+def _default_routes() -> list[Row]:
+    """IPv4 first, then by metric."""
+    routes = []
+    for route in dump(Table.ROUTES):
+        _, prefix, _, _, table, _, _, kind, _ = route.fixed
+        if prefix == 0 and table == _RT_TABLE_MAIN and kind == _RTN_UNICAST:
+            routes.append(route)
+    return sorted(routes, key=lambda route: (route.fixed[0], route.number(_RTA_PRIORITY)))
+
+
+def _mac_of(address: str, index: int) -> str | None:
+    packed = ipaddress.ip_address(address).packed
+    for row in dump(Table.NEIGHBOURS):
+        if row.fixed[1] == index and row.attributes.get(_NDA_DST) == packed:
+            return row.attributes.get(_NDA_LLADDR, b"").hex(":") or None
+    return None
