@@ -1,0 +1,40 @@
+"""Microphone samples on their way from a device's clock to the call's."""
+
+from agent.audio.handset import FRAME_BYTES
+
+MOST_FRAMES = 6
+REVIEW_EVERY_FRAMES = 25
+
+
+class Backlog:
+    """Rides out jitter, and gives back any delay that the jitter turns out not to need."""
+
+    def __init__(self) -> None:
+        self._samples = bytearray()
+        self.clear()
+
+    def clear(self) -> None:
+        self._samples.clear()
+        self._begin_review()
+
+    def add(self, samples: bytes) -> None:
+        self._samples += samples
+        del self._samples[: -MOST_FRAMES * FRAME_BYTES]
+
+    def take(self) -> bytes | None:
+        if len(self._samples) < FRAME_BYTES:
+            self._begin_review()
+            return None
+        frame = bytes(self._samples[:FRAME_BYTES])
+        del self._samples[:FRAME_BYTES]
+        self._never_needed = min(self._never_needed, len(self._samples) // FRAME_BYTES)
+        self._taken += 1
+        if self._taken == REVIEW_EVERY_FRAMES:
+            # One spare frame stays, or the next late packet would leave a gap.
+            del self._samples[: max(0, self._never_needed - 1) * FRAME_BYTES]
+            self._begin_review()
+        return frame
+
+    def _begin_review(self) -> None:
+        self._taken = 0
+        self._never_needed = MOST_FRAMES

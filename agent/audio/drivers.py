@@ -1,0 +1,11 @@
+"""Choosing the handset's driver. Each is imported only if it is used."""
+
+from agent.audio.handset import Handset
+from agent.config.board import AudioConfig
+
+
+def open_handset(config: AudioConfig) -> Handset:
+    """The handset starts stopped. A missing device is its `problem`, never an exception."""
+    from agent.audio.udp import UdpHandset
+
+    return UdpHandset(config.listen, config.peer)

@@ -1,0 +1,110 @@
+"""The handset of an emulated phone: raw samples in UDP datagrams."""
+
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+
+from agent.audio.backlog import Backlog
+from agent.config.values import Address
+
+REBIND_S = 1.0
+RECEIVE_BUFFER_BYTES = 32768
+# More than that buffer can hold, so one pass empties it, and yet ends under a flood.
+MOST_DATAGRAMS = 512
+LARGEST_DATAGRAM = 65535
+
+
+def _socket_for(address: Address) -> socket.socket:
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    return socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+
+
+class UdpHandset:
+    def __init__(self, listen: Address, peer: Address) -> None:
+        self._listen = listen
+        self._peer = peer
+        self._lock = threading.Lock()
+        self._backlog = Backlog()
+        self._microphone: socket.socket | None = None
+        self._earpiece: socket.socket | None = None
+        self._bind_problem: str | None = None
+        self._send_problem: str | None = None
+        self._next_bind = 0.0
+        self._lifted = False
+        self._closed = False
+        self._bind()
+
+    @property
+    def problem(self) -> str | None:
+        with self._lock:
+            self._bind()
+            return self._bind_problem or self._send_problem
+
+    def start(self) -> None:
+        with self._lock:
+            self._bind()
+            for _ in self._datagrams():
+                pass
+            self._backlog.clear()
+            self._lifted = not self._closed
+
+    def stop(self) -> None:
+        with self._lock:
+            self._lifted = False
+
+    def read(self) -> bytes | None:
+        with self._lock:
+            if not self._lifted:
+                return None
+            if self._microphone is None and time.monotonic() >= self._next_bind:
+                self._bind()
+            for datagram in self._datagrams():
+                # Half a sample would turn everything after it into noise.
+                self._backlog.add(datagram[: len(datagram) & ~1])
+            return self._backlog.take()
+
+    def write(self, frame: bytes) -> None:
+        with self._lock:
+            if not self._lifted:
+                return
+            try:
+                self._earpiece = self._earpiece or _socket_for(self._peer)
+                with suppress(BlockingIOError):
+                    self._earpiece.sendto(frame, self._peer)
+                self._send_problem = None
+            except OSError as error:
+                self._send_problem = f"cannot send audio to {self._peer}: {error.strerror}"
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed, self._lifted = True, False
+            for opened in filter(None, (self._microphone, self._earpiece)):
+                opened.close()
+            self._microphone = self._earpiece = None
+
+    def _bind(self) -> None:
+        if self._microphone is not None or self._closed:
+            return
+        self._next_bind = time.monotonic() + REBIND_S
+        microphone = None
+        try:
+            microphone = _socket_for(self._listen)
+            microphone.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
+            microphone.bind(self._listen)
+        except OSError as error:
+            if microphone is not None:
+                microphone.close()
+            self._bind_problem = f"cannot listen for audio on {self._listen}: {error.strerror}"
+        else:
+            self._microphone, self._bind_problem = microphone, None
+
+    def _datagrams(self) -> Iterator[bytes]:
+        if self._microphone is None:
+            return
+        for _ in range(MOST_DATAGRAMS):
+            try:
+                yield self._microphone.recv(LARGEST_DATAGRAM)
+            except OSError:
+                return
