@@ -1,10 +1,34 @@
 """The `location` section."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from agent.config.values import CountryCode, HttpUrl, Secret
+
+
+def _between(low: int, high: int, remedy: str) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            # A typeset minus sign comes along with coordinates copied from a web page.
+            value = float(text.replace("\N{MINUS SIGN}", "-"))
+        except ValueError:
+            raise ValueError(remedy) from None
+        if not low <= value <= high:
+            raise ValueError(remedy)
+        return value
+
+    return convert
+
+
+Latitude = Annotated[
+    float, _between(-90, 90, "give degrees from -90 (south) to 90, with a point, as in -33.857")
+]
+Longitude = Annotated[
+    float, _between(-180, 180, "give degrees from -180 (west) to 180, with a point, as in -77.036")
+]
+Altitude = Annotated[float, _between(-11000, 11000, "give metres, as in 24.5; a floor goes in FLR")]
 
 
 @dataclass(frozen=True)
@@ -42,16 +66,22 @@ class PlaceConfig:
     PCN: str | None = None
     POBOX: str | None = None
     ADDCODE: str | None = None
-    lat: float | None = None
-    lon: float | None = None
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+    alt: Altitude | None = None
 
 
 @dataclass(frozen=True)
 class LocationConfig:
     sources: tuple[Literal["lldp", "dhcp", "held"], ...] = ("lldp", "dhcp", "held")
     interface: str | None = None  # None: the one with the default route
+    lldp_announce: bool = True  # False: another daemon announces the phone as a MED endpoint
     held_url: HttpUrl | None = None
+    held_backup_url: HttpUrl | None = None
+    held_username: str | None = None
     held_password: Secret | None = None
+    held_identity: bool = True  # name the phone's MAC address and switch port in requests
+    held_retry_without_tls: bool = False  # RFC 6881 ED-61
     lost_url: HttpUrl | None = None
     ca_file: Path | None = None
     manual: PlaceConfig | None = None

@@ -1,14 +1,42 @@
 """What the phone knows about where it is."""
 
-from dataclasses import dataclass
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+# RFC 5139's fields in schema order, which is not the order of DHCP's CAtypes.
+CIVIC_FIELDS = (
+    *("country", "A1", "A2", "A3", "A4", "A5", "A6", "PRM", "PRD", "RD", "STS", "POD", "POM"),
+    *("RDSEC", "RDBR", "RDSUBBR", "HNO", "HNS", "LMK", "LOC", "FLR", "NAM", "PC", "BLD", "UNIT"),
+    *("ROOM", "SEAT", "PLC", "PCN", "POBOX", "ADDCODE"),
+)
+# RFC 6848's registered extensions. Any other extension is named "{namespace}name".
+CIVIC_EXTENSIONS = ("PN", "MP", "STP", "HNP")
+
+_RANK = {name: rank for rank, name in enumerate(CIVIC_FIELDS + CIVIC_EXTENSIONS)}
+
+
+class LocationError(ValueError):
+    """Input that a location codec cannot use. The text names the cause."""
 
 
 @dataclass(frozen=True)
 class Civic:
-    """An RFC 5139 address: (name, text) pairs in schema order."""
+    """An RFC 5139 address in one language: (name, text) pairs in schema order."""
 
     fields: tuple[tuple[str, str], ...]
     language: str | None = None
+
+    @classmethod
+    def of(cls, fields: Iterable[tuple[str, str]], language: str | None = None) -> "Civic":
+        """Put fields in order. Blank ones are dropped, and the first of a repeated name stands."""
+        kept: dict[str, str] = {}
+        for name, text in fields:
+            if text.strip():
+                kept.setdefault(name, text.strip().upper() if name == "country" else text)
+        ordered = sorted(kept.items(), key=lambda pair: _RANK.get(pair[0], len(_RANK)))
+        return cls(tuple(ordered), language or None)
 
     def get(self, name: str) -> str | None:
         return dict(self.fields).get(name)
@@ -16,24 +44,130 @@ class Civic:
 
 @dataclass(frozen=True)
 class Point:
+    """WGS 84 degrees, and metres above the ellipsoid."""
+
     lat: float
     lon: float
     alt: float | None = None
 
+    def __post_init__(self) -> None:
+        if not -90 <= self.lat <= 90:
+            raise LocationError(f"latitude {self.lat} is not between -90 and 90")
+        if not -180 <= self.lon <= 180:
+            raise LocationError(f"longitude {self.lon} is not between -180 and 180")
+        if self.alt is not None and not math.isfinite(self.alt):
+            raise LocationError(f"altitude {self.alt} is not a number of metres")
 
-Shape = Point
+
+# The other shapes of RFC 5491 section 5.2. Lengths are metres, and angles are degrees from north.
+
+
+@dataclass(frozen=True)
+class Polygon:
+    points: tuple[Point, ...]  # the corners, without the first repeated at the end
+
+    def __post_init__(self) -> None:
+        if len(self.points) < 3:
+            raise LocationError(f"a polygon needs 3 corners and this has {len(self.points)}")
+
+
+@dataclass(frozen=True)
+class Circle:
+    centre: Point
+    radius: float
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    centre: Point
+    semi_major_axis: float
+    semi_minor_axis: float
+    orientation: float
+
+
+@dataclass(frozen=True)
+class ArcBand:
+    centre: Point
+    inner_radius: float
+    outer_radius: float
+    start_angle: float
+    opening_angle: float
+
+
+@dataclass(frozen=True)
+class Sphere:
+    centre: Point
+    radius: float
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    centre: Point
+    semi_major_axis: float
+    semi_minor_axis: float
+    vertical_axis: float
+    orientation: float
+
+
+@dataclass(frozen=True)
+class Prism:
+    base: Polygon  # its corners have the altitude of the floor
+    height: float
+
+
+Shape = Point | Polygon | Circle | Ellipse | ArcBand | Sphere | Ellipsoid | Prism
+
+# Each shape's measures under their XML names, in the order of both its fields and its schema.
+MEASURES: dict[type[Shape], tuple[str, ...]] = {
+    Point: (),
+    Polygon: (),
+    Circle: ("radius",),
+    Ellipse: ("semiMajorAxis", "semiMinorAxis", "orientation"),
+    ArcBand: ("innerRadius", "outerRadius", "startAngle", "openingAngle"),
+    Sphere: ("radius",),
+    Ellipsoid: ("semiMajorAxis", "semiMinorAxis", "verticalAxis", "orientation"),
+    Prism: ("height",),
+}
+ANGLES = frozenset({"orientation", "startAngle", "openingAngle"})
+
+
+def measures_of(shape: Shape) -> dict[str, float]:
+    return dict(zip(MEASURES[type(shape)], list(vars(shape).values())[1:], strict=False))
+
+
+def centre_of(shape: Shape) -> Point:
+    """The point that a shape is drawn round; for a polygon, the mean of its corners."""
+    if isinstance(shape, Point):
+        return shape
+    if isinstance(shape, Prism):
+        floor = centre_of(shape.base)
+        return Point(floor.lat, floor.lon, (floor.alt or 0) + shape.height / 2)
+    if not isinstance(shape, Polygon):
+        return shape.centre
+    first, count = shape.points[0], len(shape.points)
+    # Longitudes are measured from the first corner, in case the 180th meridian runs through.
+    east = sum((point.lon - first.lon + 180) % 360 - 180 for point in shape.points) / count
+    lat = sum(point.lat for point in shape.points) / count
+    return Point(round(lat, 10), round((first.lon + east + 180) % 360 - 180, 10), first.alt)
 
 
 @dataclass(frozen=True)
 class Location:
     civic: Civic | None = None
     geo: Shape | None = None
-    method: str | None = None
-    provided_by: str | None = None
+    method: str | None = None  # how it was found: Manual, DHCP, LLDP-MED, Wiremap, ...
+    provided_by: str | None = None  # a URI for its source, or a NENA company ID
+    translations: tuple[Civic, ...] = ()  # the same address in other languages
+    timestamp: str | None = field(default=None, compare=False)  # when it was learnt, RFC 3339
 
     def describe(self) -> str:
         """One line for a person to read."""
-        return ", ".join(text for _, text in self.civic.fields) if self.civic else str(self.geo)
+        parts = [text for _, text in self.civic.fields] if self.civic else []
+        if self.geo:
+            centre = centre_of(self.geo)
+            kind = "" if isinstance(self.geo, Point) else f" ({type(self.geo).__name__})"
+            parts.append(f"{centre.lat:.6f} {centre.lon:.6f}{kind}")
+        return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", ", ".join(parts))
 
 
 @dataclass(frozen=True)
@@ -43,7 +177,8 @@ class Mapping:
     service: str
     number: str | None = None
     uri: str | None = None  # the PSAP's sip: or sips: URI
-    expires: str | None = None
+    expires: str | None = field(default=None, compare=False)  # as the server wrote it
+    name: str | None = None  # the PSAP's, for display
 
 
 @dataclass(frozen=True)

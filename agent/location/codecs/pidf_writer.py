@@ -1,0 +1,188 @@
+"""A location as a compact PIDF-LO (RFC 4119, 5139, 5491), valid whatever it was built from."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+from agent.location.geometry import enclosing_circle, flattened
+from agent.location.model import (
+    ANGLES,
+    CIVIC_EXTENSIONS,
+    CIVIC_FIELDS,
+    Civic,
+    Ellipsoid,
+    Location,
+    Point,
+    Polygon,
+    Prism,
+    Shape,
+    Sphere,
+    centre_of,
+    measures_of,
+)
+
+PIDF = "urn:ietf:params:xml:ns:pidf"
+GEOPRIV = f"{PIDF}:geopriv10"
+CIVIC_EXTENSION = f"{GEOPRIV}:civicAddr:ext"
+
+# What goes from an address when room is short, least useful to a responder first.
+_SHEDDING_ORDER = (
+    ("ADDCODE", "POBOX", "PLC", "PCN"),
+    ("SEAT", "NAM", "LMK"),
+    ("LOC",),
+    ("ROOM", "FLR", "UNIT", "BLD"),
+)
+
+# Line breaks become references: they then survive XML parsing and cannot end a MIME part.
+_REFERENCES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
+_REFERENCES |= {"\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}
+_SPECIAL = re.compile('[&<>"\x00-\x1f\ud800-\udfff\ufffe\uffff]')
+_COUNTRY = re.compile("[A-Z]{2}")
+_LANGUAGE = re.compile("[A-Za-z]{1,8}(-[A-Za-z0-9]{1,8})*")
+_COMPANY_ID = re.compile("[A-Za-z0-9]{1,5}")
+_NOT_URI = re.compile(r"[^A-Za-z0-9._~:/?@!$&'()*+,;=%-]|%(?![0-9A-Fa-f]{2})")
+_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:(?!//)|https?://[\w.-]+(:\d{1,5})?(/|$)", re.ASCII)
+_FOREIGN_FIELD = re.compile(r"\{([A-Za-z][\w+.-]*:[\w./:#~+-]+)\}([A-Za-z_][\w.-]*)", re.ASCII)
+_TIMESTAMP = re.compile(r"[12]\d{3}-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII)
+
+
+def render(location: Location, entity: str) -> str:
+    """`entity` is the phone's URI. It also stands as the provider where none is known."""
+    return _render(location, location.timestamp, entity)
+
+
+def slimmer(location: Location) -> Iterator[Location]:
+    """Ever shorter versions of a location. The street address stays, unaltered, in the last."""
+    size = len(render(location, ""))
+    for version in _versions(location):
+        if (shorter := len(render(version, ""))) < size:
+            size = shorter
+            yield version
+
+
+def escape(text: str) -> str:
+    """Text for an element or attribute. A character that XML cannot hold becomes U+FFFD."""
+    return _SPECIAL.sub(lambda found: _REFERENCES.get(found[0], "\ufffd"), text)
+
+
+def civic_element(civic: Civic) -> str:
+    language = ""
+    if civic.language and _LANGUAGE.fullmatch(civic.language):
+        language = f' xml:lang="{civic.language}"'
+    fields = "".join(_civic_field(name, text) for name, text in Civic.of(civic.fields).fields)
+    return f'<civicAddress xmlns="{GEOPRIV}:civicAddr"{language}>{fields}</civicAddress>'
+
+
+def shape_element(shape: Shape) -> str:
+    outline = shape.base if isinstance(shape, Prism) else shape
+    corners = outline.points if isinstance(outline, Polygon) else (centre_of(shape),)
+    solid = isinstance(shape, Sphere | Ellipsoid | Prism) or (
+        isinstance(shape, Point | Polygon) and all(point.alt is not None for point in corners)
+    )
+    if isinstance(outline, Polygon):
+        ring = " ".join(_position(point, solid) for point in (*corners, corners[0]))
+        body = f"<gml:posList>{ring}</gml:posList>"
+        body = f"<gml:exterior><gml:LinearRing>{body}</gml:LinearRing></gml:exterior>"
+        if isinstance(shape, Prism):
+            body = f"<gs:base><gml:Polygon>{body}</gml:Polygon></gs:base>"
+    else:
+        body = f"<gml:pos>{_position(corners[0], solid)}</gml:pos>"
+    for name, value in measures_of(shape).items():
+        unit = f"urn:ogc:def:uom:EPSG::{9102 if name in ANGLES else 9001}"
+        body += f'<gs:{name} uom="{unit}">{_number(value)}</gs:{name}>'
+    tag, namespaces = f"gml:{type(shape).__name__}", 'xmlns:gml="http://www.opengis.net/gml"'
+    if not isinstance(shape, Point | Polygon):
+        tag = f"gs:{type(shape).__name__}"
+        namespaces += ' xmlns:gs="http://www.opengis.net/pidflo/1.0"'
+    system = f"urn:ogc:def:crs:EPSG::{4979 if solid else 4326}"
+    return f'<{tag} {namespaces} srsName="{system}">{body}</{tag}>'
+
+
+@lru_cache(maxsize=8)
+def _render(location: Location, timestamp: str | None, entity: str) -> str:
+    # Translations stay out: a reader that takes the last A3 would turn Munich into Monaco.
+    info = shape_element(location.geo) if location.geo else ""
+    info += civic_element(location.civic) if location.civic else ""
+    method = f"<gp:method>{escape(location.method)}</gp:method>" if location.method else ""
+    provider = location.provided_by or entity
+    if _COMPANY_ID.fullmatch(provider):
+        provider = f"<DataProviderID>{provider}</DataProviderID>"
+    else:
+        provider = f"<URL>{_uri(provider)}</URL>"
+    learnt = ""
+    if timestamp and _TIMESTAMP.fullmatch(timestamp):
+        learnt = f"<timestamp>{timestamp}</timestamp>"
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>'
+        f'<presence xmlns="{PIDF}" xmlns:gp="{GEOPRIV}" entity="{_uri(entity)}">'
+        f'<tuple id="phone"><status><gp:geopriv><gp:location-info>{info}</gp:location-info>'
+        f"<gp:usage-rules/>{method}"
+        f'<gp:provided-by><nena xmlns="{GEOPRIV}:dataProvider">{provider}</nena></gp:provided-by>'
+        f"</gp:geopriv></status>{learnt}</tuple></presence>"
+    )
+
+
+def _versions(location: Location) -> Iterator[Location]:
+    location = replace(location, translations=())
+    if location.civic:
+        foreign = tuple(name for name, _ in location.civic.fields if name.startswith("{"))
+        yield (location := _without(location, foreign + _SHEDDING_ORDER[0]))
+    if location.provided_by and len(location.provided_by) > 64:
+        yield (location := replace(location, provided_by=None))
+    if location.method and len(location.method) > 64:
+        yield (location := replace(location, method=None))
+    if location.geo and not isinstance(location.geo, Point):
+        flat = flattened(location.geo)
+        yield (location := replace(location, geo=flat))
+        if isinstance(flat, Polygon) and len(flat.points) > 4:
+            yield (location := replace(location, geo=enclosing_circle(flat)))
+    if location.civic and _names_a_street(location.civic):
+        yield (location := replace(location, geo=None))
+    for names in _SHEDDING_ORDER[1:]:
+        yield (location := _without(location, names))
+
+
+def _names_a_street(civic: Civic) -> bool:
+    return bool(civic.get("HNO") and (civic.get("RD") or civic.get("A6") or civic.get("STS")))
+
+
+def _without(location: Location, names: tuple[str, ...]) -> Location:
+    if location.civic is None:
+        return location
+    fields = tuple(pair for pair in location.civic.fields if pair[0] not in names)
+    if not fields and location.geo is None:
+        return location
+    return replace(location, civic=Civic(fields, location.civic.language) if fields else None)
+
+
+def _civic_field(name: str, text: str) -> str:
+    if name in CIVIC_FIELDS:
+        valid = name != "country" or _COUNTRY.fullmatch(text)
+        return f"<{name}>{escape(text)}</{name}>" if valid else ""
+    if name in CIVIC_EXTENSIONS:
+        return f'<{name} xmlns="{CIVIC_EXTENSION}">{escape(text)}</{name}>'
+    foreign = _FOREIGN_FIELD.fullmatch(name)
+    # The standards' own namespaces have schemas, which plain text may not satisfy.
+    if not foreign or re.match("urn:ietf:|http://www.(w3.org|opengis.net)/", foreign[1]):
+        return ""
+    return f'<{foreign[2]} xmlns="{foreign[1]}">{escape(text)}</{foreign[2]}>'
+
+
+def _position(point: Point, solid: bool) -> str:
+    flat = f"{_number(point.lat)} {_number(point.lon)}"
+    return f"{flat} {_number(point.alt or 0)}" if solid else flat
+
+
+def _number(value: float) -> str:
+    return f"{value:.10f}".rstrip("0").rstrip(".")
+
+
+def _uri(text: str) -> str:
+    """Text as an xs:anyURI. Without a well-formed scheme it becomes a relative reference."""
+    text = _NOT_URI.sub(lambda found: _percent_encoded(found[0]), text)
+    return escape(text if _SCHEME.match(text) else text.replace(":", "%3A").replace("/", "%2F"))
+
+
+def _percent_encoded(character: str) -> str:
+    return "".join(f"%{byte:02X}" for byte in character.encode(errors="replace"))

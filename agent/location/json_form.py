@@ -1,0 +1,106 @@
+"""Locations and mappings as JSON, for `--json` and for the cache. Absent values have no key."""
+
+from dataclasses import asdict
+from typing import Any
+
+from agent.location.model import (
+    MEASURES,
+    Civic,
+    Location,
+    Mapping,
+    Point,
+    Polygon,
+    Prism,
+    Shape,
+    Whereabouts,
+    centre_of,
+    measures_of,
+)
+
+Json = dict[str, Any]
+
+
+def present(content: Json) -> Json:
+    return {key: value for key, value in content.items() if value not in (None, [], {})}
+
+
+def shape_to_json(shape: Shape) -> Json:
+    """Every shape has `lat` and `lon`, its centre. Measures have their RFC 5491 names."""
+    outline = shape.base if isinstance(shape, Prism) else shape
+    corners = outline.points if isinstance(outline, Polygon) else ()
+    return present(
+        {
+            "shape": type(shape).__name__,
+            **asdict(centre_of(shape)),
+            "points": [list(present(asdict(corner)).values()) for corner in corners],
+            **measures_of(shape),
+        }
+    )
+
+
+def location_to_json(location: Location | None) -> Json:
+    if location is None:
+        return {}
+    return present(
+        {
+            "civic": location.civic and dict(location.civic.fields),
+            "language": location.civic and location.civic.language,
+            "translations": [
+                present({"civic": dict(civic.fields), "language": civic.language})
+                for civic in location.translations
+            ],
+            "geo": location.geo and shape_to_json(location.geo),
+            "method": location.method,
+            "provided_by": location.provided_by,
+            "timestamp": location.timestamp,
+        }
+    )
+
+
+def mapping_to_json(mapping: Mapping) -> Json:
+    return present(asdict(mapping))
+
+
+def whereabouts_to_json(known: Whereabouts) -> Json:
+    return present(
+        {
+            **location_to_json(known.location),
+            "elin": known.elin,
+            "uris": list(known.uris),
+            "mappings": [mapping_to_json(mapping) for mapping in known.mappings],
+        }
+    )
+
+
+def location_from_json(content: Json) -> Location | None:
+    """Damaged content raises AttributeError, KeyError, TypeError or ValueError."""
+    if "civic" not in content and "geo" not in content:
+        return None
+    return Location(
+        _civic_from_json(content) if "civic" in content else None,
+        _shape_from_json(content["geo"]) if "geo" in content else None,
+        text_at(content, "method"),
+        text_at(content, "provided_by"),
+        tuple(_civic_from_json(other) for other in content.get("translations", ())),
+        text_at(content, "timestamp"),
+    )
+
+
+def text_at(content: Json, key: str) -> str | None:
+    value = content.get(key)
+    if value is not None and not isinstance(value, str):
+        raise TypeError(f"{key} is not text")
+    return value
+
+
+def _civic_from_json(content: Json) -> Civic:
+    return Civic.of(content["civic"].items(), text_at(content, "language"))
+
+
+def _shape_from_json(content: Json) -> Shape:
+    kind: Any = {shape.__name__: shape for shape in MEASURES}[content["shape"]]
+    anchor: Shape = Point(content["lat"], content["lon"], content.get("alt"))
+    if kind in (Polygon, Prism):
+        anchor = Polygon(tuple(Point(*corner) for corner in content["points"]))
+    measures = [float(content[name]) for name in MEASURES[kind]]
+    return kind(anchor, *measures) if measures else anchor
