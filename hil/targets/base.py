@@ -1,0 +1,121 @@
+"""What a scenario can do to a phone, whatever the phone runs on."""
+
+import time
+from abc import ABC, abstractmethod
+from typing import Literal, Self
+
+from hil.journal import Signal
+from hil.rigfile import Section, Settings
+from hil.sound import Ear, Sound, Voice
+
+Feature = Literal["audio", "lamp", "power"]
+KEYS = (*"0123456789*#ABCD", "OVERRIDE")
+
+
+class Target(ABC):
+    """A phone under test. `with` powers it on, and closes it afterwards.
+
+    A driver fills in the abstract methods. From any thread, it reports what it senses with
+    `bell.set`, `lamp.set` and `earpiece.hear`, and plays `microphone.next_frame()` every 20 ms.
+    """
+
+    # A scenario skips what needs a feature that is missing.
+    features: frozenset[Feature] = frozenset({"audio", "lamp", "power"})
+    # Where the phone sees the rig's servers, if not where they listen (10.0.2.2 under QEMU).
+    rig_host: str | None = None
+    # How long a key is down, and then up: longer than the phone's debouncing.
+    key_s = 0.08
+
+    def __init__(self) -> None:
+        self.off_hook = False
+        self.bell = Signal("the bell", False)
+        self.lamp = Signal("the lamp", False)
+        self.earpiece = Ear("the earpiece")
+        self.microphone = Voice()
+
+    @classmethod
+    @abstractmethod
+    def from_rig(cls, options: Section, settings: Settings) -> Self:
+        """Build it, powered off, from its section of the rig file.
+
+        `settings` is the part of the phone's configuration that points at the rig's servers.
+        A target that cannot write its phone's configuration ignores it.
+        """
+
+    @abstractmethod
+    def set_hook(self, off_hook: bool) -> None: ...
+
+    @abstractmethod
+    def set_key(self, key: str, down: bool) -> None:
+        """`key` is one of KEYS."""
+
+    @abstractmethod
+    def power_on(self) -> None:
+        """Return once the phone can dial. What it stored before a power cut is still there."""
+
+    @abstractmethod
+    def cut_power(self) -> None:
+        """Stop the phone dead, with no chance to tidy up."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Free everything, even if `power_on` failed or was never called."""
+
+    @property
+    def log(self) -> str:
+        """What the phone has printed, where the rig can see it."""
+        return ""
+
+    @property
+    def ringing(self) -> bool:
+        return self.bell.value
+
+    def lift(self) -> float:
+        """Like the other actions, returns the time.monotonic() at which it was done."""
+        self.off_hook, moment = True, time.monotonic()
+        self.set_hook(True)
+        return moment
+
+    def hang_up(self) -> float:
+        self.off_hook, moment = False, time.monotonic()
+        self.set_hook(False)
+        return moment
+
+    def key_down(self, key: str) -> float:
+        if key not in KEYS:
+            raise ValueError(f"the phone has no key {key!r}")
+        moment = time.monotonic()
+        self.set_key(key, True)
+        return moment
+
+    def key_up(self, key: str) -> None:
+        self.set_key(key, False)
+
+    def press(self, key: str, seconds: float | None = None) -> float:
+        moment = self.key_down(key)
+        time.sleep(self.key_s if seconds is None else seconds)
+        self.key_up(key)
+        time.sleep(self.key_s)
+        return moment
+
+    def dial(self, digits: str) -> float:
+        """Returns when the last key went down."""
+        return max([self.press(digit) for digit in digits])
+
+    def speak(self, frequency: float | None) -> None:
+        """Keep a tone playing into the microphone. None stops it."""
+        self.microphone.frequency = frequency
+
+    def listen(self, seconds: float = 0.3) -> Sound:
+        return self.earpiece.listen(seconds)
+
+    def __enter__(self) -> Self:
+        try:
+            self.power_on()
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,68 @@
+"""A serial panel on a pseudo-terminal, behind a symbolic link so that it can be unplugged."""
+
+import contextlib
+import os
+import time
+import tty
+from pathlib import Path
+
+from hil.background import Background, on_loop
+from hil.journal import Journal, Observed, Signal
+
+
+class Panel:
+    def __init__(self, background: Background, link: Path, bell: Signal[bool], lamp: Signal[bool]):
+        self.background = background
+        self.link = link
+        self.lines: Journal[Observed[str]] = Journal(limit=10_000)  # from the phone
+        self.responsive = True  # False: a hung microcontroller, which reads and says nothing
+        self._outputs = {"RING": bell, "LAMP": lamp}
+        self._hook = "HOOK ON"
+        self._ends: tuple[int, int] | None = None
+        self._partial = b""
+
+    @on_loop
+    def plug(self) -> None:
+        if self._ends:
+            return
+        # The phone's end stays open here too, or ours would read as hung up between restarts.
+        ours, phones = self._ends = os.openpty()
+        tty.setraw(phones)
+        os.set_blocking(ours, False)
+        self.link.symlink_to(os.ttyname(phones))
+        self.background.loop.add_reader(ours, self._read, ours)
+
+    @on_loop
+    def unplug(self) -> None:
+        if not self._ends:
+            return
+        self.background.loop.remove_reader(self._ends[0])
+        self.link.unlink()
+        for end in self._ends:
+            os.close(end)
+        self._ends, self._partial = None, b""
+        for output in self._outputs.values():
+            output.set(False)
+
+    def set_hook(self, off_hook: bool) -> None:
+        self._hook = "HOOK OFF" if off_hook else "HOOK ON"
+        self.send(self._hook)
+
+    def send(self, line: str) -> None:
+        ends = self._ends
+        if ends and self.responsive:
+            with contextlib.suppress(BlockingIOError):  # nobody is reading
+                os.write(ends[0], f"{line}\n".encode())
+
+    def _read(self, ours: int) -> None:
+        *lines, self._partial = (self._partial + os.read(ours, 4096)).split(b"\n")
+        if not self.responsive:
+            return
+        for raw in lines:
+            line = raw.decode(errors="replace").strip()
+            match line.split():
+                case ["HELLO"]:
+                    self.send(self._hook)
+                case ["RING" | "LAMP" as output, "ON" | "OFF" as level]:
+                    self._outputs[output].set(level == "ON")
+            self.lines.add(Observed(time.monotonic(), line))
