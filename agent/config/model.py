@@ -9,11 +9,14 @@ from agent.config.location import LocationConfig
 from agent.config.sip import DeviceConfig, SipConfig
 from agent.config.values import (
     CountryCode,
+    Days,
     DialPattern,
     Digits,
+    FormatVersion,
     ForwardTarget,
     Key,
     Nameserver,
+    PositiveSeconds,
     Seconds,
 )
 
@@ -21,7 +24,7 @@ from agent.config.values import (
 @dataclass(frozen=True)
 class OverrideConfig:
     key: Key = "#"
-    seconds: Seconds = 3
+    seconds: PositiveSeconds = 3
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,11 @@ class EmergencyConfig:
     numbers: tuple[Digits, ...] = ()
     prefixes: tuple[Digits, ...] | None = None  # None: the country's
     hold: Literal["off", "negotiated", "answered", "early"] = "negotiated"
-    hold_limit_s: Seconds = 2700
+    hold_limit_s: PositiveSeconds = 2700
     override: OverrideConfig = field(default_factory=OverrideConfig)
     callback_window_s: Seconds = 1800
     test_numbers: tuple[Digits, ...] | None = None  # None: the country's
-    test_interval_days: float = 0  # 0: no periodic test calls
+    test_interval_days: Days = 0  # 0: no periodic test calls
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class ForwardConfig:
     always: ForwardTarget | None = None
     busy: ForwardTarget | None = None
     no_answer: ForwardTarget | None = None
-    no_answer_s: Seconds = 20
+    no_answer_s: PositiveSeconds = 20
 
 
 @dataclass(frozen=True)
@@ -50,12 +53,12 @@ class PhoneConfig:
     forward: ForwardConfig = field(default_factory=ForwardConfig)
     dial_plan: tuple[DialPattern, ...] = ()
     barred: tuple[DialPattern, ...] = ()
-    dial_pause_s: Seconds = 4
+    dial_pause_s: PositiveSeconds = 4
 
 
 @dataclass(frozen=True)
 class Config:
-    version: int = 1
+    version: FormatVersion = 1
     country: CountryCode = "US"
     board: BoardConfig = field(default_factory=BoardConfig)
     audio: AudioConfig = field(default_factory=AudioConfig)

@@ -1,0 +1,26 @@
+"""What can be wrong with a configuration file. No message repeats a value: it may be a secret."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from agent.errors import UserError
+
+
+@dataclass(frozen=True)
+class Mistake:
+    file: Path
+    line: int | None
+    key: str | None
+    remedy: str
+
+    def __str__(self) -> str:
+        place = f"{self.file}:{self.line}" if self.line else str(self.file)
+        return ": ".join(part for part in (place, self.key, self.remedy) if part)
+
+
+class UnreadableConfig(UserError):
+    """The file cannot be read as YAML at all."""
+
+    def __init__(self, mistake: Mistake) -> None:
+        super().__init__(str(mistake))
+        self.mistake = mistake

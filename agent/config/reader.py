@@ -1,0 +1,86 @@
+"""Reading a configuration file. A wrong setting costs that setting and no other."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from agent.config import values
+from agent.config.document import parse
+from agent.config.mistakes import Mistake, UnreadableConfig
+from agent.config.model import Config
+from agent.config.schema import Binder, is_section, keys_of
+from agent.config.text import UNDECODABLE, read_text
+
+# Keys whose text reaches a SIP message, and so must be narrower than their annotation.
+_STRICTER = {
+    "sip.username": values.UserName,
+    "sip.register_interval_s": values.PositiveSeconds,
+    "device.manufacturer": values.OneLine,
+    "device.model": values.OneLine,
+    "device.esn": values.Esn,
+    "device.support_uri": values.ContactUri,
+}
+
+
+@dataclass(frozen=True)
+class Loaded:
+    config: Config
+    mistakes: tuple[Mistake, ...] = ()  # each of these settings is left at its default
+    warnings: tuple[str, ...] = ()
+
+
+def load(path: Path | str) -> Loaded:
+    """Raises UnreadableConfig only when the file cannot be read as YAML at all."""
+    return load_text(read_text(Path(path)), Path(path))
+
+
+def load_text(text: str, path: Path) -> Loaded:
+    binder = Binder(path, Config, _STRICTER)
+    config: Config = binder.bind(parse(text, path))
+    config = _with_passwords(config, "", binder)
+    if "country" not in binder.lines:
+        config = _with_country_of_address(config)
+    mistakes = sorted(binder.mistakes, key=lambda mistake: mistake.line or 0)
+    return Loaded(config, tuple(mistakes), tuple(map(str, binder.doubts)))
+
+
+def _with_passwords(section: Any, prefix: str, binder: Binder) -> Any:
+    """Read each `*password_file` into the key of the same name without `_file`."""
+    for name in keys_of(type(section)):
+        value = getattr(section, name)
+        if is_section(type(value)):
+            section = replace(section, **{name: _with_passwords(value, f"{prefix}{name}.", binder)})
+        elif name.endswith("password_file") and value is not None:
+            password_key = name.removesuffix("_file")
+            try:
+                password = _read_password(value)
+            except ValueError as error:
+                binder.reject_key(prefix + name, str(error))
+                section = replace(section, **{name: None})
+                continue
+            if getattr(section, password_key) is not None:
+                binder.doubt_key(prefix + password_key, f"is not used, because {name} is set")
+            section = replace(section, **{password_key: password})
+    return section
+
+
+def _read_password(path: Path) -> str:
+    try:
+        if path.exists() and not path.is_file():
+            raise ValueError(f"{path} is not a file")
+        password = read_text(path).strip("\n")
+    except OSError as error:
+        raise ValueError(f"{path} cannot be read: {error.strerror}") from None
+    except UnreadableConfig as error:
+        raise ValueError(f"{path} {error.mistake.remedy}") from None
+    if not password or "\n" in password or UNDECODABLE in password:
+        raise ValueError(f"{path} must hold the password alone, as one line of UTF-8")
+    return values.printable(password)
+
+
+def _with_country_of_address(config: Config) -> Config:
+    """With `country` missing or wrong, the address is the best guide to the emergency numbers."""
+    for place in (config.location.manual, config.location.fallback):
+        if place and place.country:
+            return replace(config, country=place.country)
+    return config

@@ -1,0 +1,193 @@
+"""Fills the configuration's dataclasses from a document, as their annotations direct."""
+
+import dataclasses
+import itertools
+import os
+import re
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+
+from agent.config import values
+from agent.config.document import QUOTE_IT, Entry, Items, Node, Scalar, Section
+from agent.config.mistakes import Mistake
+
+_UNSET: Any = object()
+_BUILT_IN = {bool: values.boolean, int: values.integer, float: values.number, str: str}
+
+
+@cache
+def keys_of(section: type) -> dict[str, Any]:
+    """Each key of a section, with its annotation less any `| None`."""
+    hints = get_type_hints(section, include_extras=True)
+    return {f.name: _required(hints[f.name]) for f in dataclasses.fields(section) if f.init}
+
+
+def all_keys(section: type, prefix: str = "") -> Iterator[str]:
+    for name, kind in keys_of(section).items():
+        yield prefix + name
+        if is_section(kind):
+            yield from all_keys(kind, f"{prefix}{name}.")
+
+
+def is_section(kind: Any) -> bool:
+    return isinstance(kind, type) and dataclasses.is_dataclass(kind)
+
+
+def _required(kind: Any) -> Any:
+    if get_origin(kind) in (Union, UnionType):
+        (kind,) = (choice for choice in get_args(kind) if choice is not NoneType)
+    return kind
+
+
+class Binder:
+    """Reads one document. A wrong value is noted and left out, and its neighbours are kept."""
+
+    def __init__(self, path: Path, root: type, stricter: Mapping[str, Any]) -> None:
+        self.mistakes: list[Mistake] = []
+        self.doubts: list[Mistake] = []
+        self.lines: dict[str, int] = {}  # of each key that gave a value
+        self._path = path
+        self._root = root
+        self._stricter = stricter
+
+    def bind(self, document: Section) -> Any:
+        bound = self._section(self._root, document, "")
+        return self._root() if bound is _UNSET else bound
+
+    def reject_key(self, key: str, remedy: str) -> None:
+        self.mistakes.append(Mistake(self._path, self.lines.get(key), key, remedy))
+
+    def doubt_key(self, key: str, remedy: str) -> None:
+        self.doubts.append(Mistake(self._path, self.lines.get(key), key, remedy))
+
+    def _reject(self, line: int, key: str, remedy: str) -> Any:
+        self.mistakes.append(Mistake(self._path, line, key, remedy))
+        return _UNSET
+
+    def _value(self, kind: Any, node: Node, key: str) -> Any:
+        if isinstance(node, Scalar):
+            if node.mistake:
+                return self._reject(node.line, key, node.mistake)
+            if node.text is None or not node.text.strip():
+                return _UNSET
+        if is_section(kind):
+            if isinstance(node, Section):
+                return self._section(kind, node, key)
+            names = ", ".join(list(keys_of(kind))[:12])
+            remedy = f"this is a section: write `key: value` lines under it, such as {names}"
+            return self._reject(node.line, key, remedy)
+        if get_origin(kind) is tuple:
+            return self._list(_required(get_args(kind)[0]), node, key)
+        if not isinstance(node, Scalar):
+            remedy = f"give one value; if it holds brackets or a colon, {QUOTE_IT}"
+            return self._reject(node.line, key, remedy)
+        if node.doubt:
+            self.doubts.append(Mistake(self._path, node.line, key, node.doubt))
+        if node.curly_quoted and kind == values.Secret:
+            doubt = f"the curly quotes are taken as quotes: if they belong, {QUOTE_IT}"
+            self.doubts.append(Mistake(self._path, node.line, key, doubt))
+        try:
+            return self._convert(kind, values.printable(node.text or ""))
+        except ValueError as error:
+            return self._reject(node.line, key, str(error))
+
+    def _convert(self, kind: Any, text: str) -> Any:
+        if get_origin(kind) is Annotated:
+            return get_args(kind)[-1](text)
+        if get_origin(kind) is Literal:
+            return values.one_of(get_args(kind), text)
+        if kind is Path:
+            return self._path.absolute().parent / os.path.expanduser(text)
+        return _BUILT_IN[kind](text)
+
+    def _list(self, kind: Any, node: Node, key: str) -> Any:
+        if isinstance(node, Section):
+            return self._reject(node.line, key, "this is a list: write [first, second]")
+        if isinstance(node, Items):
+            items = node.items
+        else:
+            parts = (node.text or "").split(",")
+            items = tuple(dataclasses.replace(node, text=part.strip()) for part in parts)
+        before = len(self.mistakes)
+        found = [self._value(kind, item, f"{key}[{index}]") for index, item in enumerate(items)]
+        kept = tuple(value for value in found if value is not _UNSET)
+        return kept if kept or len(self.mistakes) == before else _UNSET
+
+    def _section(self, section: type, node: Section, prefix: str) -> Any:
+        given: dict[str, Any] = {}
+        for name, entry in self._entries(section, node, prefix).items():
+            key = _join(prefix, name)
+            value = self._value(self._stricter.get(key, keys_of(section)[name]), entry.value, key)
+            if value is not _UNSET:
+                given[name] = value
+                self.lines[key] = entry.line
+        if not given:
+            return _UNSET
+        try:
+            return section(**given)
+        except ValueError as error:
+            return self._without_conflict(section, given, prefix, str(error))
+
+    def _entries(self, section: type, node: Section, prefix: str) -> dict[str, Entry]:
+        names = {name.lower(): name for name in keys_of(section)}
+        found: dict[str, Entry] = {}
+        previous = prefix
+        for entry in node.entries:
+            name = names.get(entry.key.lower())
+            if not entry.has_colon and ":" not in entry.key:
+                # The rest of a value, perhaps of a password, so it is not shown.
+                self._reject(entry.line, previous, f"inside {{ }} a comma ends a value: {QUOTE_IT}")
+                continue
+            previous = _join(prefix, name or re.split(r"[:=\s]", entry.key)[0][:40])
+            if name is None:
+                from agent.config.suggestions import for_unknown_key
+
+                remedy = for_unknown_key(entry.key, prefix, list(all_keys(self._root)))
+                self._reject(entry.line, previous, remedy)
+            elif first := found.get(name):
+                self._reject(entry.line, previous, f"is already set on line {first.line}: keep one")
+                found[name] = dataclasses.replace(first, value=_combine(first.value, entry.value))
+            else:
+                found[name] = entry
+        return found
+
+    def _without_conflict(
+        self, section: type, given: dict[str, Any], prefix: str, remedy: str
+    ) -> Any:
+        """The section refused its values together: leave out as few as will satisfy it."""
+        words = re.findall(r"\w+", remedy)
+        suspects = sorted(
+            reversed(given), key=lambda name: words.index(name) if name in words else len(words)
+        )
+        choices = itertools.chain(
+            *(itertools.combinations(suspects, count) for count in (1, 2, 3)), [tuple(suspects)]
+        )
+        for dropped in choices:
+            try:
+                kept = section(**{name: given[name] for name in given if name not in dropped})
+            except ValueError:
+                continue
+            key = _join(prefix, dropped[0])
+            self._reject(self.lines[key], key, remedy)
+            return kept if len(dropped) < len(given) else _UNSET
+        key = _join(prefix, suspects[0])
+        return self._reject(self.lines[key], key, remedy)
+
+
+def _join(prefix: str, name: str) -> str:
+    return f"{prefix}.{name}" if prefix else name
+
+
+def _combine(first: Node, second: Node) -> Node:
+    """A repeated section or list loses nothing. Of two single values the first stands."""
+    match first, second:
+        case Section(line, entries), Section(_, more_entries):
+            return Section(line, entries + more_entries)
+        case Items(line, items), Items(_, more_items):
+            return Items(line, items + more_items)
+        case Scalar(text=None), _:
+            return second
+    return first

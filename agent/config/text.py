@@ -1,0 +1,72 @@
+"""From a file as an editor saved it to text that a YAML parser takes."""
+
+import codecs
+import re
+from pathlib import Path
+
+from agent.config.mistakes import Mistake, UnreadableConfig
+
+MAX_BYTES = 128 * 1024
+UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
+
+# UTF-32's little-endian mark begins with UTF-16's, so it goes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PASTED_SPACES = "\xa0\u2007\u202f\u3000"
+_QUOTED_OR_ODD_SPACE = re.compile(
+    rf"""(?<!\w)("(?:[^"\\]|\\.)*+"|'[^']*+')|\t|(?<=[:,-])[{_PASTED_SPACES}]"""
+    rf"|[{_PASTED_SPACES}](?=#)"
+)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise UnreadableConfig(
+            Mistake(path, None, None, f"cannot be read: {error.strerror}")
+        ) from error
+    if len(content) > MAX_BYTES:
+        remedy = f"is larger than the limit of {MAX_BYTES // 1024} KiB: is it the right file?"
+        raise UnreadableConfig(Mistake(path, None, None, remedy))
+    text = content.decode(_encoding(content), errors="replace")
+    # Joining files leaves byte-order marks inside, and DOS tools end a file with Ctrl-Z.
+    return re.sub("\r\n?", "\n", text.replace("\ufeff", "").replace("\r\r\n", "\n")).rstrip("\x1a")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    match [byte == 0 for byte in content[:4]]:
+        case [False, True, False, True]:
+            return "utf-16-le"
+        case [True, False, True, False]:
+            return "utf-16-be"
+    return "utf-8"
+
+
+def with_plain_spaces(text: str, path: Path) -> str:
+    """Turn tabs and no-break spaces into spaces, wherever that can mean only one thing."""
+    lines = []
+    section_uses_tabs: bool | None = None
+    for number, line in enumerate(text.split("\n"), 1):
+        content = line.lstrip(" \t" + _PASTED_SPACES)
+        indent = line[: len(line) - len(content)]
+        if content and not content.startswith("#"):
+            uses_tabs = "\t" in indent
+            if not indent:
+                section_uses_tabs = None
+            elif section_uses_tabs is None:
+                section_uses_tabs = uses_tabs
+            elif section_uses_tabs != uses_tabs:
+                remedy = "this section is indented with both tabs and spaces: use spaces only"
+                raise UnreadableConfig(Mistake(path, number, None, remedy))
+        content = _QUOTED_OR_ODD_SPACE.sub(lambda found: found[1] or " ", content)
+        lines.append(" " * len(indent.expandtabs(8)) + content)
+    return "\n".join(lines)
