@@ -1,0 +1,192 @@
+"""Everything that the core can ask the adapters to do."""
+
+from dataclasses import dataclass
+from enum import Enum, IntEnum, auto
+
+from agent.core.numbers import EmergencyNumber
+from agent.core.state import State, Tone
+from agent.core.timers import Timer
+
+
+class Bell(Enum):
+    ORDINARY = auto()
+    CALLBACK = auto()
+    RINGBACK = auto()
+
+
+class Presence(Enum):
+    """What the phone's SDP says of the hook."""
+
+    ACTIVE = auto()
+    SUSPENDED = auto()  # a=sendrecv and a=suspended; silence keeps flowing
+    INACTIVE = auto()
+
+
+class Cause(Enum):
+    """Why the phone ends a call."""
+
+    HUNG_UP = "caller hung up"
+    RELEASED = "not held by the PSAP"
+    OVERRIDE = "caller override"
+    UNANSWERED = "not answered"
+    HOLD_LIMIT = "hold limit reached"
+    SILENCE = "nothing heard from the PSAP"
+    PROBE_FAILED = "no reply to a probe"
+    EMERGENCY = "replaced by an emergency call"
+
+
+class Rejection(IntEnum):
+    UNAVAILABLE = 480
+    BUSY = 486
+
+
+@dataclass(frozen=True)
+class SetAudio:
+    earpiece: bool
+    microphone: bool
+
+
+@dataclass(frozen=True)
+class SetPresence:
+    presence: Presence
+
+
+@dataclass(frozen=True)
+class SetTone:
+    tone: Tone | None
+
+
+@dataclass(frozen=True)
+class SetBell:
+    bell: Bell | None
+
+
+@dataclass(frozen=True)
+class SetLamp:
+    lit: bool
+
+
+@dataclass(frozen=True)
+class StartTimer:
+    """Starts the timer afresh if it is running."""
+
+    timer: Timer
+    seconds: float
+
+
+@dataclass(frozen=True)
+class StopTimer:
+    timer: Timer
+
+
+@dataclass(frozen=True)
+class PlaceCall:
+    call: int
+    number: str
+    with_location: bool = False
+
+
+@dataclass(frozen=True)
+class PlaceEmergencyCall:
+    call: int
+    number: EmergencyNumber
+
+
+@dataclass(frozen=True)
+class Ring:
+    call: int
+
+
+@dataclass(frozen=True)
+class Answer:
+    call: int
+
+
+@dataclass(frozen=True)
+class Reject:
+    call: int
+    rejection: Rejection
+
+
+@dataclass(frozen=True)
+class Forward:
+    call: int
+    target: str
+
+
+@dataclass(frozen=True)
+class HangUp:
+    """BYE or CANCEL. The core never waits for the reply."""
+
+    call: int
+    cause: Cause
+
+
+@dataclass(frozen=True)
+class SendDtmf:
+    call: int
+    key: str
+
+
+@dataclass(frozen=True)
+class SignalHook:
+    """Re-INVITE with the present Presence. HookSignalled must follow."""
+
+    call: int
+
+
+@dataclass(frozen=True)
+class SendProbe:
+    call: int
+
+
+@dataclass(frozen=True)
+class SendLocation:
+    call: int
+
+
+@dataclass(frozen=True)
+class RefreshLocation:
+    pass
+
+
+@dataclass(frozen=True)
+class Note:
+    """A line for the emergency call's record."""
+
+    kind: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class EmergencyEnded:
+    reason: str
+
+
+CallAction = (
+    PlaceCall
+    | PlaceEmergencyCall
+    | Ring
+    | Answer
+    | Reject
+    | Forward
+    | HangUp
+    | SendDtmf
+    | SignalHook
+    | SendProbe
+    | SendLocation
+)
+Action = (
+    SetAudio
+    | SetPresence
+    | SetTone
+    | SetBell
+    | SetLamp
+    | StartTimer
+    | StopTimer
+    | RefreshLocation
+    | Note
+    | EmergencyEnded
+    | CallAction
+)
+Step = tuple[State, list[Action]]

@@ -1,0 +1,40 @@
+"""The start and the end of an emergency call. hold.py has everything in between."""
+
+from dataclasses import replace
+
+from agent.core import incoming
+from agent.core.actions import Action, Cause, EmergencyEnded, HangUp, PlaceEmergencyCall, Step
+from agent.core.events import Ending
+from agent.core.numbers import EmergencyNumber
+from agent.core.state import Dialling, EmergencyCall, Locating, Offer, State, Tone
+
+
+def dial(state: State, number: EmergencyNumber) -> Step:
+    """Call at once, unless a location refresh is still worth waiting for."""
+    state, actions = incoming.refuse(state)
+    if state.locating:
+        return replace(state, line=Locating(number)), actions
+    call = EmergencyCall(state.calls_placed + 1, number)
+    state = replace(state, line=call, calls_placed=call.id, callback_window=True)
+    return state, [PlaceEmergencyCall(call.id, number), *actions]
+
+
+def hang_up(state: State, call: EmergencyCall, cause: Cause) -> Step:
+    """The phone ends the call. Every BYE and CANCEL of an emergency call comes from here."""
+    return _finish(state, call, Tone.DIAL, [HangUp(call.id, cause), EmergencyEnded(cause.value)])
+
+
+def ended(state: State, call: EmergencyCall, ending: Ending) -> Step:
+    tone = Tone.BUSY if ending is Ending.HUNG_UP else Tone.REORDER
+    return _finish(state, call, tone, [EmergencyEnded(ending.value)])
+
+
+def _finish(state: State, call: EmergencyCall, tone: Tone, actions: list[Action]) -> Step:
+    state = replace(state, line=Dialling(tone=tone) if state.off_hook else None)
+    successor = call.probe.successor if call.probe else None
+    following: list[Action] = []
+    if isinstance(successor, Offer):
+        state, following = incoming.ring(state, successor)
+    elif successor and state.off_hook:
+        state, following = dial(state, successor)
+    return state, actions + following

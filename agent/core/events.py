@@ -1,0 +1,150 @@
+"""Everything that can happen to the phone."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from agent.core.inputs import Input
+from agent.core.state import Control
+from agent.core.timers import Timer
+
+
+class Ending(Enum):
+    HUNG_UP = "the far end hung up"
+    BUSY = "the far end is busy"
+    FAILED = "the call failed"
+    GONE = "the far end no longer knows the call"
+
+
+class Alert(Enum):
+    """How a PSAP asked for ringback."""
+
+    EXPLICIT = auto()  # P-DCS-OSPS: RING, or Alert-Info
+    MEDIA_REVIVED = auto()
+
+
+@dataclass(frozen=True)
+class TimerExpired:
+    timer: Timer
+
+
+@dataclass(frozen=True)
+class DialRequested:
+    """From the management interface, as are the hang-up requests."""
+
+    number: str
+
+
+@dataclass(frozen=True)
+class HangUpRequested:
+    pass
+
+
+@dataclass(frozen=True)
+class LocationRefreshed:
+    pass
+
+
+@dataclass(frozen=True)
+class LocationChanged:
+    pass
+
+
+@dataclass(frozen=True)
+class WindowRestored:
+    """The callback window was open when the daemon last stopped."""
+
+    seconds_left: float
+    psap_domains: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Incoming:
+    call: int
+    marked: bool = False  # Priority: psap-callback, which anyone can forge
+    domains: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A 18x."""
+
+    call: int
+    early_media: bool = False
+    control: Control | None = None
+
+
+@dataclass(frozen=True)
+class Answered:
+    call: int
+    control: Control | None = None
+    domains: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Retargeted:
+    """The call now goes elsewhere: by a redirect, a transfer, or the next attempt."""
+
+    call: int
+    diverted: bool = False
+
+
+@dataclass(frozen=True)
+class Ended:
+    call: int
+    ending: Ending
+
+
+@dataclass(frozen=True)
+class ControlReceived:
+    call: int
+    control: Control
+
+
+@dataclass(frozen=True)
+class RingbackRequested:
+    call: int
+    alert: Alert
+
+
+@dataclass(frozen=True)
+class HookSignalled:
+    """The re-INVITE that carried the hook state is over."""
+
+    call: int
+    accepted: bool
+
+
+@dataclass(frozen=True)
+class Heard:
+    """A SIP message or an RTP packet came from the PSAP."""
+
+    call: int
+
+
+@dataclass(frozen=True)
+class ProbeAnswered:
+    call: int
+
+
+CallEvent = (
+    Progress
+    | Answered
+    | Retargeted
+    | Ended
+    | ControlReceived
+    | RingbackRequested
+    | HookSignalled
+    | Heard
+    | ProbeAnswered
+)
+Event = (
+    Input
+    | TimerExpired
+    | DialRequested
+    | HangUpRequested
+    | LocationRefreshed
+    | LocationChanged
+    | WindowRestored
+    | Incoming
+    | CallEvent
+)

@@ -1,0 +1,220 @@
+"""An emergency call in progress: hold, the hook, ringback, probes and the ways out.
+
+PD-n and AC-n are the requirements of draft-rosen-ecrit-premature-disconnect-rqmts-01.
+"""
+
+from dataclasses import replace
+from typing import assert_never
+
+from agent.core import emergency, outputs
+from agent.core.actions import (
+    Action,
+    Cause,
+    Note,
+    Reject,
+    Rejection,
+    SendDtmf,
+    SendProbe,
+    SignalHook,
+    StartTimer,
+    Step,
+)
+from agent.core.events import (
+    Alert,
+    Answered,
+    CallEvent,
+    ControlReceived,
+    Ended,
+    Heard,
+    HookSignalled,
+    ProbeAnswered,
+    Progress,
+    Retargeted,
+    RingbackRequested,
+)
+from agent.core.inputs import DTMF_KEYS, OVERRIDE_BUTTON
+from agent.core.policy import HoldMode, Policy
+from agent.core.state import Control, EmergencyCall, HookNews, Offer, Probe, Stage, State
+from agent.core.timers import HOWLER_S, RINGBACK_BELL_S, SILENCE_S, Timer
+
+# The stages at which each mode engages hold though the PSAP has not asked (AC-2).
+_UNASKED_HOLD = {
+    HoldMode.OFF: (),
+    HoldMode.NEGOTIATED: (),
+    HoldMode.ANSWERED: (Stage.ANSWERED,),
+    HoldMode.EARLY: (Stage.RINGING, Stage.EARLY_MEDIA, Stage.ANSWERED),
+}
+_FAIL_SAFES = {
+    Timer.UNANSWERED: Cause.UNANSWERED,
+    Timer.HOLD_LIMIT: Cause.HOLD_LIMIT,
+    Timer.SILENCE: Cause.SILENCE,
+}
+
+
+def hook_moved(state: State, call: EmergencyCall) -> Step:
+    note = Note("hook", "lifted" if state.off_hook else "down")
+    if not state.off_hook and not call.held:  # PD-7, AC-3
+        state, actions = emergency.hang_up(state, call, Cause.HUNG_UP)
+        return state, [note, *actions]
+    # Hanging up abandons a number that was dialled again, but not a waiting callback.
+    probe = call.probe if _waiting_callback(call) else None
+    state, actions = _tell_psap(state, replace(call, alerting=False, keys="", probe=probe))
+    return state, [*actions, note]
+
+
+def key_down(policy: Policy, state: State, call: EmergencyCall, key: str) -> Step:
+    actions: list[Action] = [SendDtmf(call.id, key)] if key in DTMF_KEYS else []
+    if key in (policy.override_key, OVERRIDE_BUTTON):
+        call = replace(call, override_key=key)
+        actions.append(StartTimer(Timer.OVERRIDE, policy.override_s))
+    if not state.off_hook or not _can_probe(call):
+        return _keep(state, call, *actions)
+
+    keys = policy.dial_plan.emergency_tail(call.keys + key)
+    number = policy.dial_plan.emergency(keys)
+    if number is None:
+        return _keep(state, replace(call, keys=keys), *actions)
+    if callback := _waiting_callback(call):
+        actions.append(Reject(callback.id, Rejection.BUSY))
+    # A probe under way keeps its deadline, so frantic dialling cannot put off the new call.
+    probe = replace(call.probe, successor=number) if call.probe else Probe(number)
+    call = replace(call, keys="", probe=probe)
+    return _keep(state, call, *actions, SendProbe(call.id), Note("probe", "dialled again"))
+
+
+def key_up(state: State, call: EmergencyCall, key: str) -> Step:
+    return _keep(state, replace(call, override_key=None) if key == call.override_key else call)
+
+
+def offered(state: State, call: EmergencyCall, offer: Offer) -> Step:
+    """Anyone can mark a call as a callback, so it replaces only a call that proves dead."""
+    if offer.callback and call.probe is None and _can_probe(call):
+        return _keep(state, replace(call, probe=Probe(offer)), SendProbe(call.id))
+    return state, [Reject(offer.id, Rejection.BUSY)]
+
+
+def offer_withdrawn(state: State, call: EmergencyCall, offer_id: int) -> Step:
+    callback = _waiting_callback(call)
+    return _keep(state, replace(call, probe=None) if callback and callback.id == offer_id else call)
+
+
+def timer_expired(state: State, call: EmergencyCall, timer: Timer) -> Step:
+    if timer is Timer.OVERRIDE:  # PD-5
+        if call.held:
+            return emergency.hang_up(state, call, Cause.OVERRIDE)
+        return _keep(state, replace(call, override_key=None))
+    if timer is Timer.PROBE:
+        if call.probe and call.probe.heard:
+            return _alive(state, call)
+        return emergency.hang_up(state, call, Cause.PROBE_FAILED)
+    if timer is Timer.HOOK_RETRY:
+        return _tell_psap(state, call)
+    if timer is Timer.ALERT:
+        return _keep(state, replace(call, alerting=False))
+    if timer is Timer.KEEP_ALIVE:
+        return state, [SendProbe(call.id)]
+    return emergency.hang_up(state, call, _FAIL_SAFES[timer])
+
+
+def far_end(policy: Policy, state: State, call: EmergencyCall, event: CallEvent) -> Step:
+    match event:
+        case Progress() | Answered() if call.stage is Stage.ANSWERED:
+            return state, []
+        case Progress():
+            media = event.early_media or call.stage is Stage.EARLY_MEDIA
+            stage = Stage.EARLY_MEDIA if media else Stage.RINGING
+            return _decide_hold(policy, state, call, stage, event.control)
+        case Answered():
+            state = replace(state, psap_domains=event.domains)
+            state, actions = _decide_hold(policy, state, call, Stage.ANSWERED, event.control)
+            return state, [Note("answered"), *actions]
+        case ControlReceived():
+            return _decide_hold(policy, state, call, call.stage, event.control)
+        case Retargeted():
+            state, actions = _alive(state, call)
+            diverted = call.diverted or event.diverted
+            afresh = EmergencyCall(call.id, call.number, override_key=call.override_key)
+            return _keep(state, replace(afresh, diverted=diverted), *actions)
+        case Ended():
+            return emergency.ended(state, call, event.ending)
+        case RingbackRequested():
+            return _ringback(state, call, event.alert)
+        case HookSignalled():
+            return _hook_signalled(state, call, event.accepted)
+        case Heard():
+            probe = replace(call.probe, heard=True) if call.probe else None
+            return _keep(state, replace(call, probe=probe), StartTimer(Timer.SILENCE, SILENCE_S))
+        case ProbeAnswered():
+            return _alive(state, call)
+        case _:
+            assert_never(event)
+
+
+def _decide_hold(
+    policy: Policy, state: State, call: EmergencyCall, stage: Stage, control: Control | None
+) -> Step:
+    control = None if policy.hold is HoldMode.OFF else control or call.control
+    unasked = stage in _UNASKED_HOLD[policy.hold] and not call.diverted
+    held = control is Control.HOLD if control else unasked
+    decided = replace(
+        call, stage=stage, control=control, held=held, alerting=call.alerting and held
+    )
+    notes = [Note("hold", "engaged" if held else "released")] if held != call.held else []
+
+    # On-hook and not held: only a new target that has yet to decide is waited for.
+    if not state.off_hook and not held and (control or stage is Stage.ANSWERED):
+        state, actions = emergency.hang_up(state, decided, Cause.RELEASED)
+        return state, [*notes, *actions]
+    after = replace(state, line=decided)
+    news = stage is not call.stage or outputs.presence(after) is not outputs.presence(state)
+    if news and not state.off_hook:  # AC-1
+        after, actions = _tell_psap(after, decided)
+        return after, [*actions, *notes]
+    return after, [*notes]
+
+
+def _tell_psap(state: State, call: EmergencyCall) -> Step:
+    """Signal the hook state (PD-2). SIP allows one re-INVITE at a time."""
+    if call.stage is not Stage.ANSWERED:
+        return _keep(state, call)
+    if call.hook_news in (HookNews.SENDING, HookNews.OVERTAKEN):
+        return _keep(state, replace(call, hook_news=HookNews.OVERTAKEN))
+    return _keep(state, replace(call, hook_news=HookNews.SENDING), SignalHook(call.id))
+
+
+def _hook_signalled(state: State, call: EmergencyCall, accepted: bool) -> Step:
+    if call.hook_news is HookNews.OVERTAKEN:
+        return _tell_psap(state, replace(call, hook_news=HookNews.KNOWN))
+    if call.hook_news is HookNews.SENDING:
+        call = replace(call, hook_news=HookNews.KNOWN if accepted else HookNews.REFUSED)
+    return _keep(state, call)
+
+
+def _ringback(state: State, call: EmergencyCall, alert: Alert) -> Step:
+    """PD-4. A request that crossed with the lift must not howl into the caller's ear."""
+    if not call.held or (state.off_hook and (state.just_lifted or alert is Alert.MEDIA_REVIVED)):
+        return state, []
+    return _keep(
+        state,
+        replace(call, alerting=True),
+        StartTimer(Timer.ALERT, HOWLER_S if state.off_hook else RINGBACK_BELL_S),
+        Note("ringback", "howler" if state.off_hook else "bell"),
+    )
+
+
+def _alive(state: State, call: EmergencyCall) -> Step:
+    callback = _waiting_callback(call)
+    refusal = [Reject(callback.id, Rejection.BUSY)] if callback else []
+    return _keep(state, replace(call, probe=None), *refusal)
+
+
+def _can_probe(call: EmergencyCall) -> bool:
+    return call.held or call.stage is Stage.ANSWERED
+
+
+def _waiting_callback(call: EmergencyCall) -> Offer | None:
+    return call.probe.successor if call.probe and isinstance(call.probe.successor, Offer) else None
+
+
+def _keep(state: State, call: EmergencyCall, *actions: Action) -> Step:
+    return replace(state, line=call), list(actions)

@@ -1,0 +1,71 @@
+"""Incoming calls: who rings, who is forwarded and who is refused (RFC 6881 ED-68, ED-69)."""
+
+from dataclasses import replace
+
+from agent.core.actions import Action, Answer, Forward, Note, Reject, Rejection, Ring, Step
+from agent.core.events import Incoming
+from agent.core.policy import Policy
+from agent.core.state import Dialling, Offer, OrdinaryCall, Stage, State
+
+
+def is_callback(state: State, event: Incoming) -> bool:
+    from_psap = any(
+        domain == psap or domain.endswith(f".{psap}")
+        for domain in event.domains
+        for psap in state.psap_domains
+    )
+    return state.callback_window and (event.marked or from_psap)
+
+
+def arrived(policy: Policy, state: State, offer: Offer) -> Step:
+    """A call comes in while there is no emergency call."""
+    idle = state.line is None and state.offer is None
+    if state.callback_window:
+        # A caller whose emergency call dropped may well still be holding the handset.
+        free = state.line is None or isinstance(state.line, Dialling)
+        if free and state.offer is None:
+            return ring(state, offer)
+        if free and offer.callback and state.offer and not state.offer.callback:
+            state, refusal = refuse(state)
+            state, ringing = ring(state, offer)
+            return state, refusal + ringing
+    elif policy.forward_always:
+        return state, [_forward(policy, offer, policy.forward_always)]
+    elif idle and not policy.do_not_disturb:
+        return ring(state, offer)
+    elif policy.forward_busy:
+        return state, [_forward(policy, offer, policy.forward_busy)]
+    return state, [Reject(offer.id, Rejection.BUSY)]
+
+
+def ring(state: State, offer: Offer) -> Step:
+    notes = [Note("callback", "ringing")] if offer.callback else []
+    return replace(state, offer=offer), [Ring(offer.id), *notes]
+
+
+def answer(state: State, offer: Offer) -> Step:
+    call = OrdinaryCall(offer.id, Stage.ANSWERED, first_digits="")
+    notes = [Note("callback", "answered")] if offer.callback else []
+    return replace(state, line=call, offer=None), [Answer(offer.id), *notes]
+
+
+def refuse(state: State) -> Step:
+    """Turn away the call that is ringing, if there is one."""
+    if state.offer is None:
+        return state, []
+    return replace(state, offer=None), [Reject(state.offer.id, Rejection.BUSY)]
+
+
+def rang_out(policy: Policy, state: State, offer: Offer) -> Step:
+    action: Action = Reject(offer.id, Rejection.UNAVAILABLE)
+    if policy.forward_no_answer and not state.callback_window:
+        action = _forward(policy, offer, policy.forward_no_answer)
+    return replace(state, offer=None), [action]
+
+
+def _forward(policy: Policy, offer: Offer, target: str) -> Action:
+    # LoST can make the target an emergency number after the configuration was checked (ED-67).
+    user = target.partition("@")[0].rpartition(":")[2]
+    if policy.dial_plan.emergency(user):
+        return Reject(offer.id, Rejection.UNAVAILABLE)
+    return Forward(offer.id, target)

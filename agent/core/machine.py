@@ -1,0 +1,190 @@
+"""The core: one event in, a new state and a list of actions out.
+
+The line is in one of five conditions, and each has a module that handles its events:
+
+    None            on-hook, no call        incoming.py
+    Dialling        off-hook, no call       dialling.py
+    Locating        250 ms at most          emergency.py
+    OrdinaryCall                            ordinary.py
+    EmergencyCall                           hold.py
+
+A handler returns only one-off actions, such as a BYE. The microphone, bell, tones, lamp and
+timers are functions of the state (outputs.py, timers.py), and `step` emits their changes. So no
+path can forget to cut the microphone or to stop the bell.
+"""
+
+from dataclasses import replace
+
+from agent.core import dialling, emergency, hold, incoming, ordinary, outputs
+from agent.core.actions import (
+    Action,
+    SendLocation,
+    SetBell,
+    SetLamp,
+    SetPresence,
+    SetTone,
+    StartTimer,
+    Step,
+    StopTimer,
+)
+from agent.core.events import (
+    CallEvent,
+    DialRequested,
+    Ended,
+    Event,
+    HangUpRequested,
+    Incoming,
+    LocationChanged,
+    LocationRefreshed,
+    TimerExpired,
+    WindowRestored,
+)
+from agent.core.inputs import HookChanged, KeyDown, KeyUp
+from agent.core.policy import Policy
+from agent.core.state import Dialling, EmergencyCall, Locating, Offer, OrdinaryCall, State
+from agent.core.timers import Timer, running_timers
+
+
+def step(policy: Policy, before: State, event: Event) -> Step:
+    running = running_timers(policy, before)
+    if isinstance(event, TimerExpired) and running.pop(event.timer, None) is None:
+        return before, []  # it was stopped while its event waited in the queue
+    after, handled = _handle(policy, before, event)
+
+    # The microphone is cut before anything is signalled.
+    actions: list[Action] = []
+    if (audio := outputs.audio(after)) != outputs.audio(before):
+        actions.append(audio)
+    if (presence := outputs.presence(after)) is not outputs.presence(before):
+        actions.append(SetPresence(presence))
+    if (bell := outputs.bell(after)) is not outputs.bell(before):
+        actions.append(SetBell(bell))
+    actions += [action for action in handled if not isinstance(action, StartTimer)]
+    if (tone := outputs.tone(after)) is not outputs.tone(before):
+        actions.append(SetTone(tone))
+    if after.locked != before.locked:
+        actions.append(SetLamp(after.locked))
+
+    # A handler's StartTimer restarts a timer, but only one that the new state runs.
+    restarts = {action.timer: action for action in handled if isinstance(action, StartTimer)}
+    wanted = running_timers(policy, after)
+    actions += [StopTimer(timer) for timer in running if timer not in wanted]
+    for timer, seconds in wanted.items():
+        if timer in restarts or timer not in running:
+            actions.append(restarts.get(timer) or StartTimer(timer, seconds))
+    return after, actions
+
+
+def refusal(state: State, request: DialRequested | HangUpRequested) -> str | None:
+    """Why the management interface may not do this now."""
+    if state.locked:
+        return "the emergency centre holds the line"
+    if state.in_emergency:
+        return "an emergency call is in progress"
+    if isinstance(request, HangUpRequested):
+        if state.offer and state.callback_window:
+            return "this may be the emergency centre calling back"
+        return None if state.offer or isinstance(state.line, OrdinaryCall) else "there is no call"
+    if state.line is None:
+        return "lift the handset first"
+    return None if isinstance(state.line, Dialling) else "a call is in progress"
+
+
+def _handle(policy: Policy, state: State, event: Event) -> Step:
+    call = state.emergency
+    match event:
+        case HookChanged():
+            return _hook_changed(state, event.off_hook)
+        case KeyDown():
+            return _key_down(policy, state, event.key)
+        case KeyUp():
+            return hold.key_up(state, call, event.key) if call else (state, [])
+        case TimerExpired():
+            return _timer_expired(policy, state, event.timer)
+        case DialRequested() | HangUpRequested():
+            return (state, []) if refusal(state, event) else _requested(policy, state, event)
+        case LocationRefreshed():
+            return _stop_locating(state)
+        case LocationChanged():
+            return state, [SendLocation(call.id)] if call else []
+        case WindowRestored():
+            state = replace(state, callback_window=True, psap_domains=event.psap_domains)
+            return state, [StartTimer(Timer.CALLBACK_WINDOW, event.seconds_left)]
+        case Incoming():
+            offer = Offer(event.call, incoming.is_callback(state, event))
+            return (
+                hold.offered(state, call, offer) if call else incoming.arrived(policy, state, offer)
+            )
+        case _:
+            return _far_end(policy, state, event)
+
+
+def _hook_changed(state: State, off_hook: bool) -> Step:
+    if off_hook == state.off_hook:
+        return state, []
+    state = replace(state, off_hook=off_hook, just_lifted=off_hook, locating=False)
+    if isinstance(state.line, EmergencyCall):
+        return hold.hook_moved(state, state.line)
+    if isinstance(state.line, OrdinaryCall):
+        return ordinary.hang_up(state, state.line)
+    if off_hook and state.offer:
+        return incoming.answer(state, state.offer)
+    return replace(state, line=Dialling() if off_hook else None), []
+
+
+def _key_down(policy: Policy, state: State, key: str) -> Step:
+    if isinstance(state.line, EmergencyCall):
+        return hold.key_down(policy, state, state.line, key)
+    if isinstance(state.line, OrdinaryCall):
+        return ordinary.key_down(policy, state, state.line, key)
+    if isinstance(state.line, Dialling):
+        return dialling.key_down(policy, state, state.line, key)
+    return state, []
+
+
+def _timer_expired(policy: Policy, state: State, timer: Timer) -> Step:
+    line = state.line
+    if timer is Timer.JUST_LIFTED:
+        return replace(state, just_lifted=False), []
+    if timer is Timer.LOCATION_WAIT:
+        return _stop_locating(state)
+    if timer is Timer.CALLBACK_WINDOW:
+        return replace(state, callback_window=False, psap_domains=()), []
+    if timer is Timer.NO_ANSWER and state.offer:
+        return incoming.rang_out(policy, state, state.offer)
+    if isinstance(line, EmergencyCall):
+        return hold.timer_expired(state, line, timer)
+    # Only the dialling pause is left, and it means what # does.
+    return _key_down(policy, state, "#")
+
+
+def _requested(policy: Policy, state: State, request: DialRequested | HangUpRequested) -> Step:
+    if isinstance(request, HangUpRequested):
+        if isinstance(state.line, OrdinaryCall):
+            return ordinary.hang_up(state, state.line)
+        return incoming.refuse(state)
+    locating: list[Action] = []
+    if policy.dial_plan.emergency(request.number):
+        state, locating = dialling.start_locating(state)
+    state, actions = dialling.dial(policy, state, request.number)
+    return state, locating + actions
+
+
+def _stop_locating(state: State) -> Step:
+    state = replace(state, locating=False)
+    if isinstance(state.line, Locating):
+        return emergency.dial(state, state.line.number)
+    return state, []
+
+
+def _far_end(policy: Policy, state: State, event: CallEvent) -> Step:
+    line = state.line
+    if isinstance(line, EmergencyCall) and line.id == event.call:
+        return hold.far_end(policy, state, line, event)
+    if isinstance(line, OrdinaryCall) and line.id == event.call:
+        return ordinary.far_end(state, line, event)
+    if isinstance(event, Ended) and isinstance(line, EmergencyCall):
+        return hold.offer_withdrawn(state, line, event.call)
+    if isinstance(event, Ended) and state.offer and state.offer.id == event.call:
+        return replace(state, offer=None), []
+    return state, []  # about a call that the core has already left

@@ -1,0 +1,116 @@
+"""Everything that the core remembers."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from agent.core.numbers import EmergencyNumber
+
+
+class Tone(Enum):
+    DIAL = auto()
+    RINGBACK = auto()
+    BUSY = auto()
+    REORDER = auto()
+    HOWLER = auto()
+
+
+class Stage(Enum):
+    CALLING = auto()  # nothing but a 100 yet
+    RINGING = auto()
+    EARLY_MEDIA = auto()
+    ANSWERED = auto()
+
+
+class Control(Enum):
+    """The values of the PSAP-Control header that a PSAP sends."""
+
+    HOLD = "hold"
+    RELEASE = "release"
+
+
+class HookNews(Enum):
+    """How far the PSAP is from knowing the hook state."""
+
+    KNOWN = auto()
+    SENDING = auto()
+    OVERTAKEN = auto()  # the hook moved while a re-INVITE was under way
+    REFUSED = auto()  # waiting to try again
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """An incoming call that has not been answered."""
+
+    id: int
+    callback: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Dialling:
+    digits: str = ""
+    tone: Tone = Tone.DIAL  # heard until the first digit
+
+
+@dataclass(frozen=True, slots=True)
+class Locating:
+    """An emergency number is dialled, and waits a moment for a fresh location."""
+
+    number: EmergencyNumber
+
+
+@dataclass(frozen=True, slots=True)
+class OrdinaryCall:
+    id: int
+    stage: Stage = Stage.CALLING
+    # An incoming call's keys so far, for as long as they could be an emergency number.
+    first_digits: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Probe:
+    """A check that the emergency call is alive, and what takes its place if it is not."""
+
+    successor: EmergencyNumber | Offer
+    heard: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class EmergencyCall:
+    id: int
+    number: EmergencyNumber
+    stage: Stage = Stage.CALLING
+    held: bool = False
+    control: Control | None = None  # the PSAP's last word
+    diverted: bool = False  # redirected to something that may be no PSAP
+    hook_news: HookNews = HookNews.KNOWN
+    alerting: bool = False  # ringback: the bell on-hook, the howler off-hook
+    override_key: str | None = None  # down since a moment in this call
+    keys: str = ""  # the latest keys, while they could be an emergency number
+    probe: Probe | None = None
+
+
+Line = Dialling | Locating | OrdinaryCall | EmergencyCall
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    off_hook: bool = False
+    just_lifted: bool = False
+    line: Line | None = None
+    offer: Offer | None = None
+    locating: bool = False  # a refresh is under way, and still worth waiting for
+    callback_window: bool = False
+    psap_domains: tuple[str, ...] = ()
+    calls_placed: int = 0  # numbers outgoing calls; the SIP adapter gives incoming ones ids below 0
+
+    @property
+    def emergency(self) -> EmergencyCall | None:
+        return self.line if isinstance(self.line, EmergencyCall) else None
+
+    @property
+    def in_emergency(self) -> bool:
+        return isinstance(self.line, Locating | EmergencyCall)
+
+    @property
+    def locked(self) -> bool:
+        return isinstance(self.line, EmergencyCall) and self.line.held
