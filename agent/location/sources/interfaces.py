@@ -5,13 +5,14 @@ import socket
 from dataclasses import dataclass
 from ipaddress import IPv4Interface, IPv6Interface
 
-from agent.location.sources.netlink import Row, Table, dump
+from agent.location.sources.netlink import Row, Table, attributes_of, dump
 
 Address = IPv4Interface | IPv6Interface
 
 # From linux/if.h, if_arp.h, if_link.h, if_addr.h, rtnetlink.h and neighbour.h.
 _IFF_LOOPBACK, _IFF_LOWER_UP, _ARPHRD_ETHER = 0x8, 0x10000, 1
-_IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_CARRIER_CHANGES = 1, 3, 35
+_IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_LINK, _IFLA_LINKINFO, _IFLA_INFO_KIND = 1, 3, 5, 18, 1
+_IFLA_CARRIER_CHANGES, _IFLA_LINK_NETNSID = 35, 37
 _IFA_ADDRESS, _IFA_LOCAL, _IFA_F_TEMPORARY, _IFA_F_TENTATIVE = 1, 2, 0x01, 0x40
 _RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RT_TABLE_MAIN, _RTN_UNICAST = 4, 5, 6, 254, 1
 _NDA_DST, _NDA_LLADDR = 1, 2
@@ -26,6 +27,11 @@ class Interface:
     carrier_changes: int  # counts even a flap too short to be seen
     addresses: tuple[Address, ...]  # usable now, IPv4 first; no IPv6 privacy addresses
     gateways: tuple[str, ...]  # of default routes, best first
+    parent: int | None = None  # the index of the interface that a VLAN runs on
+
+    @property
+    def hardware_address(self) -> bytes:
+        return bytes.fromhex((self.mac or "").replace(":", ""))
 
 
 @dataclass(frozen=True)
@@ -68,12 +74,21 @@ def list_interfaces() -> dict[str, Interface]:
                 for route in routes
                 if route.number(_RTA_OIF) == index and _RTA_GATEWAY in route.attributes
             ),
+            parent=_parent(link),
         )
     return found
 
 
 def find_interface(name: str) -> Interface | None:
     return list_interfaces().get(name)
+
+
+def physical_interface(interface: Interface) -> Interface:
+    """The port beneath a VLAN. LLDP travels untagged, so only that port hears it."""
+    by_index = {other.index: other for other in list_interfaces().values()}
+    while interface.parent in by_index:
+        interface = by_index.pop(interface.parent)
+    return interface
 
 
 def default_interface() -> str | None:
@@ -98,6 +113,12 @@ def network_of(name: str) -> Network | None:
         return None
     gateway = next(iter(interface.gateways), None)
     return Network(str(address.network), gateway, gateway and _mac_of(gateway, interface.index))
+
+
+def _parent(link: Row) -> int | None:
+    kind = attributes_of(link.attributes.get(_IFLA_LINKINFO, b"")).get(_IFLA_INFO_KIND)
+    stacked = kind in (b"vlan\0", b"macvlan\0") and _IFLA_LINK_NETNSID not in link.attributes
+    return link.number(_IFLA_LINK) if stacked else None
 
 
 def _main_address(interface: Interface) -> Address | None:

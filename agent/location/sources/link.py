@@ -43,7 +43,7 @@ class LinkWatcher:
         self._loop = asyncio.get_running_loop()
         self._socket = netlink.open_socket(_GROUPS)
         self._socket.setblocking(False)
-        self._loop.add_reader(self._socket, self._compare, self._socket)
+        self._loop.add_reader(self._socket, self._notified, self._socket)
         self._known = list_interfaces()
 
     def close(self) -> None:
@@ -52,11 +52,15 @@ class LinkWatcher:
             self._socket.close()
             self._socket = None
 
-    def _compare(self, notices: socket.socket) -> None:
+    def _notified(self, notices: socket.socket) -> None:
         # A notice is only a cue to read the tables, so an overflow of them loses nothing.
         with suppress(OSError):
             while True:
                 notices.recv(1)
+        self.check()
+
+    def check(self) -> None:
+        """Report changes now. The kernel may hold back its notice of a carrier for a second."""
         try:
             before, self._known = self._known, list_interfaces()
         except OSError as error:

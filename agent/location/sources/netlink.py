@@ -10,6 +10,7 @@ from enum import Enum
 _HEADER = struct.Struct("=IHHII")
 _ATTRIBUTE = struct.Struct("=HH")
 _DUMP_REQUEST = 0x301
+_TYPE_BITS = 0x3FFF
 _ERROR, _DONE = 2, 3
 
 
@@ -57,8 +58,11 @@ def dump(table: Table) -> list[Row]:
                 if kind == _ERROR:
                     code = -struct.unpack_from("=i", body)[0]
                     raise OSError(code, f"netlink: {os.strerror(code)}")
-                attributes = dict(_records(body[size:], _ATTRIBUTE))
-                rows.append(Row(struct.unpack_from(layout, body), attributes))
+                rows.append(Row(struct.unpack_from(layout, body), attributes_of(body[size:])))
+
+
+def attributes_of(data: bytes) -> dict[int, bytes]:
+    return {kind & _TYPE_BITS: value for kind, value in _records(data, _ATTRIBUTE)}
 
 
 def _records(data: bytes, header: struct.Struct) -> Iterator[tuple[int, bytes]]:

@@ -1,0 +1,102 @@
+"""What DHCP's options say about location, and about where to ask for it."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+from agent.location.codecs import catypes, coordinates
+from agent.location.codecs.coordinates import Precision
+from agent.location.codecs.lci import combine, noting
+from agent.location.codecs.octets import Cursor
+from agent.location.model import Location, LocationError
+
+T = TypeVar("T")
+Options = dict[int, list[bytes]]  # each instance of each option, in the order sent
+
+_DOMAIN = re.compile(r"(?=.{1,253}$)[\w-]{1,63}(\.[\w-]{1,63})*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Codes:
+    """The options of one version of DHCP, the preferred first."""
+
+    civic: tuple[int, ...]
+    coordinates: tuple[int, ...]
+    lost_domain: tuple[int, ...]
+    access_domain: tuple[int, ...]
+
+    def all(self) -> tuple[int, ...]:
+        return self.civic + self.coordinates + self.lost_domain + self.access_domain
+
+
+V4 = Codes(civic=(99,), coordinates=(144, 123), lost_domain=(137,), access_domain=(213, 15))
+V6 = Codes(civic=(36,), coordinates=(63,), lost_domain=(51,), access_domain=(57,))
+PRECISIONS = {123: Precision.RESOLUTION, 144: Precision.UNCERTAINTY, 63: Precision.UNCERTAINTY}
+
+
+@dataclass(frozen=True)
+class DhcpAnswer:
+    location: Location | None = None
+    lost_domain: str | None = None
+    access_domain: str | None = None
+    problems: tuple[str, ...] = ()  # options that were sent but could not be read
+
+
+def read_answer(options: Options, codes: Codes) -> DhcpAnswer:
+    problems: list[str] = []
+
+    def first(choices: tuple[int, ...], decode: Callable[[int, bytes], T]) -> T | None:
+        for code in choices:
+            if code in options:
+                with noting(problems, f"option {code}"):
+                    return read_instances(options[code], partial(decode, code))
+        return None
+
+    address = first(codes.civic, lambda _, data: catypes.decode(data))
+    position = first(
+        codes.coordinates, lambda code, data: coordinates.parse(data, PRECISIONS[code])
+    )
+    lost_domain = first(codes.lost_domain, lambda _, data: decode_domain(data))
+    access_domain = first(codes.access_domain, lambda _, data: decode_domain(data))
+    location = combine(address, position, "DHCP")
+    return DhcpAnswer(location, lost_domain, access_domain, tuple(problems))
+
+
+def decode_domain(data: bytes) -> str:
+    """DNS labels (RFC 5223, RFC 5986), or plain text: option 15, and a common slip in the rest."""
+    try:
+        return _domain(_labels(data))
+    except LocationError:
+        words = data.rstrip(b"\0").split()
+        return _domain(words[0].removesuffix(b".") if words else b"")
+
+
+def _labels(data: bytes) -> bytes:
+    cursor, labels = Cursor(data), []
+    while cursor.left and (size := cursor.number(1, "a label")):
+        labels.append(cursor.take(size, "a label"))
+    if b"." in b"".join(labels):
+        raise LocationError("a label has a dot in it")
+    return b".".join(labels)
+
+
+def _domain(name: bytes) -> str:
+    if not _DOMAIN.fullmatch(text := name.decode("latin-1")):
+        raise LocationError(f"{text[:80]!a} is not a domain name")
+    return text
+
+
+def read_instances(instances: list[bytes], decode: Callable[[bytes], T]) -> T:
+    """Instances are the pieces of one long value (RFC 3396), unless it was sent over again."""
+    count = len(instances)
+    period = next(n for n in range(1, count + 1) if instances == instances[:n] * (count // n))
+    try:
+        return decode(b"".join(instances[:period]))
+    except LocationError as error:
+        # Perhaps each is a whole value, and they disagree.
+        try:
+            return [decode(instance) for instance in instances][0]  # noqa: RUF015
+        except LocationError:
+            raise error from None

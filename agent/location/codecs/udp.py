@@ -1,0 +1,39 @@
+"""The IP and UDP headers that a packet socket leaves to its user."""
+
+import struct
+from ipaddress import IPv4Address, IPv6Address
+
+from agent.location.codecs.octets import Cursor
+from agent.location.model import LocationError
+
+Endpoint = tuple[IPv4Address | IPv6Address, int]
+
+PROTOCOL = 17
+HEADER_SIZE, IPV6_HEADER_SIZE = 8, 40
+
+
+def wrap(source: Endpoint, destination: Endpoint, payload: bytes) -> bytes:
+    addresses = source[0].packed + destination[0].packed
+    size = HEADER_SIZE + len(payload)
+    ports = struct.pack("!HHH", source[1], destination[1], size)
+    datagram = ports + _checksum(addresses + struct.pack("!HH", PROTOCOL, size) + ports + payload)
+    if source[0].version == 6:
+        return struct.pack("!IHBB", 6 << 28, size, PROTOCOL, 1) + addresses + datagram + payload
+    header = struct.pack("!BxH4xBB", 0x45, 20 + size, 64, PROTOCOL)
+    return header + _checksum(header + addresses) + addresses + datagram + payload
+
+
+def unwrap(packet: bytes) -> bytes:
+    """Checksums go unchecked: where they are offloaded, a packet socket sees them unfinished."""
+    cursor = Cursor(packet)
+    first = cursor.number(1, "the IP header")
+    cursor.take((IPV6_HEADER_SIZE if first >> 4 == 6 else (first & 15) * 4) - 1, "the IP header")
+    size = int.from_bytes(cursor.take(HEADER_SIZE, "the UDP header")[4:6])
+    if size < HEADER_SIZE:
+        raise LocationError(f"a UDP datagram cannot be {size} bytes long")
+    return cursor.take(size - HEADER_SIZE, "the UDP datagram")
+
+
+def _checksum(data: bytes) -> bytes:
+    # The one's complement sum of 16-bit words is the whole number modulo 0xFFFF.
+    return (0xFFFF - int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF).to_bytes(2)

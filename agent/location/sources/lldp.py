@@ -1,0 +1,139 @@
+"""Hearing the switch's LLDP-MED, and announcing the phone so that the switch sends it."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+
+from agent.location.codecs import lldp
+from agent.location.codecs.lldp import LldpNeighbour
+from agent.location.model import LocationError
+from agent.location.sources.interfaces import Interface, physical_interface
+from agent.location.sources.link import Change, LinkChange, LinkWatcher
+from agent.location.sources.neighbours import NeighbourTable
+from agent.location.sources.packet_socket import (
+    close_packet_socket,
+    ethernet_interface,
+    join_group,
+    open_packet_socket,
+)
+
+log = logging.getLogger(__name__)
+
+# The defaults of IEEE 802.1AB, and LLDP-MED's fast start.
+INTERVAL_S, TTL_S = 30, 120
+FAST_INTERVAL_S, FAST_COUNT = 1, 4
+
+
+class LldpListener:
+    """Calls `changed` when the neighbour or what it says changes; None once it is gone.
+
+    It follows its interface's carrier by itself: a pulled cable reports None, and a new one
+    solicits. With `announce` off it never sends.
+    """
+
+    def __init__(
+        self, interface: str, announce: bool, changed: Callable[[LldpNeighbour | None], None]
+    ) -> None:
+        self.neighbour: LldpNeighbour | None = None
+        self._name, self._announces, self._changed = interface, announce, changed
+        self._table = NeighbourTable()
+        self._watcher = LinkWatcher(self._link_changed)
+        self._socket: socket.socket | None = None
+        self._expiry: asyncio.TimerHandle | None = None
+        self._next_announcement: asyncio.TimerHandle | None = None
+        self._fast_left = 0
+
+    def start(self) -> None:
+        """Call on the running loop. Solicits too. Raises OSError, naming the cause."""
+        self._loop = asyncio.get_running_loop()
+        try:
+            self._watcher.start()
+            self._open()
+        except OSError:
+            self.close()
+            raise
+        # A switch hurries only for a newcomer, and it may remember the phone from before a restart.
+        self._send(ttl=0)
+        self.solicit()
+
+    def solicit(self) -> None:
+        """Announce now, unless a burst of announcements is already under way."""
+        if self._announces and self._socket and not self._fast_left:
+            self._fast_left = FAST_COUNT
+            self._announce()
+
+    def close(self) -> None:
+        """Stop, without calling `changed`."""
+        self._watcher.close()
+        self._close_socket()
+        for timer in (self._expiry, self._next_announcement):
+            if timer:
+                timer.cancel()
+
+    def _open(self) -> None:
+        self._port: Interface = physical_interface(ethernet_interface(self._name))
+        self._socket = open_packet_socket(self._port, lldp.ETHERTYPE)
+        self._loop.add_reader(self._socket, self._receive, self._socket)
+        join_group(self._socket, self._port, lldp.NEAREST_BRIDGE)
+
+    def _close_socket(self) -> None:
+        if self._socket:
+            close_packet_socket(self._socket, self._loop)
+            self._socket = None
+
+    def _announce(self) -> None:
+        if self._next_announcement:
+            self._next_announcement.cancel()
+        self._send(TTL_S)
+        self._fast_left = max(0, self._fast_left - 1)
+        delay = FAST_INTERVAL_S if self._fast_left else INTERVAL_S
+        self._next_announcement = self._loop.call_later(delay, self._announce)
+
+    def _send(self, ttl: int) -> None:
+        if self._announces and self._socket:
+            switch = (self._port.name, lldp.ETHERTYPE, 0, 0, lldp.NEAREST_BRIDGE)
+            with suppress(OSError):  # the link is down: its return starts a new burst
+                self._socket.sendto(lldp.announcement(self._port.hardware_address, ttl), switch)
+
+    def _receive(self, link: socket.socket) -> None:
+        try:
+            neighbour = lldp.read_neighbour(link.recv(9000))
+        except (OSError, LocationError) as error:
+            log.debug("LLDP on %s: %s", self._name, error)
+            return
+        if self._table.would_add(neighbour):
+            # The kernel's notice of a new cable can trail its first frame, and would erase it.
+            self._watcher.check()
+        if self._socket:
+            self._table.hear(neighbour, self._loop.time())
+            self._report()
+
+    def _link_changed(self, event: LinkChange) -> None:
+        if event.interface == self._port.name and event.change is Change.CARRIER_LOST:
+            self._table = NeighbourTable()
+            self._report()
+        elif event.interface == self._name and event.change is Change.CARRIER_GAINED:
+            self._resume()
+
+    def _resume(self) -> None:
+        try:
+            # A USB adapter that is plugged in again is a new interface under the old name.
+            port = physical_interface(ethernet_interface(self._name))
+            if port.index != self._port.index or not self._socket:
+                self._close_socket()
+                self._open()
+        except OSError as error:
+            log.warning("LLDP on %s: %s", self._name, error)
+        self._fast_left = 0
+        self.solicit()
+
+    def _report(self) -> None:
+        if self._expiry:
+            self._expiry.cancel()
+        if due := self._table.expire(self._loop.time()):
+            self._expiry = self._loop.call_at(due, self._report)
+        if (best := self._table.best()) != self.neighbour:
+            self.neighbour = best
+            self._changed(best)
