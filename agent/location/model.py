@@ -159,6 +159,12 @@ class Location:
     provided_by: str | None = None  # a URI for its source, or a NENA company ID
     translations: tuple[Civic, ...] = ()  # the same address in other languages
     timestamp: str | None = field(default=None, compare=False)  # when it was learnt, RFC 3339
+    remembered: bool = field(default=False, compare=False)  # the phone may have moved since
+
+    @property
+    def is_guess(self) -> bool:
+        """Any other location is better than this one (RFC 6881 ED-42 and AN-25)."""
+        return (self.method or "").lower() in ("derived", "default")
 
     def describe(self) -> str:
         """One line for a person to read."""

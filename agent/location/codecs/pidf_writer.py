@@ -25,6 +25,7 @@ from agent.location.model import (
 PIDF = "urn:ietf:params:xml:ns:pidf"
 GEOPRIV = f"{PIDF}:geopriv10"
 CIVIC_EXTENSION = f"{GEOPRIV}:civicAddr:ext"
+REMEMBERED_NOTE = "Last known location, not confirmed: the phone may have been moved"
 
 # What goes from an address when room is short, least useful to a responder first.
 _SHEDDING_ORDER = (
@@ -49,7 +50,7 @@ _TIMESTAMP = re.compile(r"[12]\d{3}-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII)
 
 def render(location: Location, entity: str) -> str:
     """`entity` is the phone's URI. It also stands as the provider where none is known."""
-    return _render(location, location.timestamp, entity)
+    return _render(location, location.timestamp, location.remembered, entity)
 
 
 def slimmer(location: Location) -> Iterator[Location]:
@@ -100,7 +101,8 @@ def shape_element(shape: Shape) -> str:
 
 
 @lru_cache(maxsize=8)
-def _render(location: Location, timestamp: str | None, entity: str) -> str:
+def _render(location: Location, timestamp: str | None, remembered: bool, entity: str) -> str:
+    """The fields that a Location's equality ignores are arguments, so that the cache sees them."""
     # Translations stay out: a reader that takes the last A3 would turn Munich into Monaco.
     info = shape_element(location.geo) if location.geo else ""
     info += civic_element(location.civic) if location.civic else ""
@@ -110,9 +112,9 @@ def _render(location: Location, timestamp: str | None, entity: str) -> str:
         provider = f"<DataProviderID>{provider}</DataProviderID>"
     else:
         provider = f"<URL>{_uri(provider)}</URL>"
-    learnt = ""
+    learnt = f"<note>{REMEMBERED_NOTE}</note>" if remembered else ""
     if timestamp and _TIMESTAMP.fullmatch(timestamp):
-        learnt = f"<timestamp>{timestamp}</timestamp>"
+        learnt += f"<timestamp>{timestamp}</timestamp>"
     return (
         '<?xml version="1.0" encoding="UTF-8"?>'
         f'<presence xmlns="{PIDF}" xmlns:gp="{GEOPRIV}" entity="{_uri(entity)}">'

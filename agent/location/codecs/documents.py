@@ -1,0 +1,70 @@
+"""PIDF-LO, HELD and LoST documents as JSON, for `sosphone decode`. Requests are shown too."""
+
+from contextlib import suppress
+from dataclasses import asdict
+
+from agent.location.codecs import held, lost
+from agent.location.codecs.pidf_reader import locations_in
+from agent.location.codecs.xml_reader import Element, parse
+from agent.location.json_form import Json, location_to_json, mapping_to_json, present
+from agent.location.model import LocationError
+
+_LOST_REQUESTS = ("findService", "listServices", "listServicesByLocation", "getServiceBoundary")
+
+
+def pidf_to_json(document: bytes) -> Json:
+    return _locations(parse(document))
+
+
+def held_to_json(document: bytes) -> Json:
+    root = parse(document)
+    if root.name in ("locationRequest", "device"):
+        return {"request": root.name, **_outline(root)}
+    answer = held.answer_in(root)
+    return present(
+        {
+            **(_locations(root) if answer.location else {}),
+            "uris": list(answer.uris),
+            "expires": answer.expires,
+            "mappings": [mapping_to_json(mapping) for mapping in answer.mappings],
+            "error": answer.error,
+            "message": answer.message,
+            "required_identifiers": (root.text_of("requiredIdentifiers") or "").split(),
+        }
+    )
+
+
+def lost_to_json(document: bytes) -> Json:
+    root = parse(document, skip="serviceBoundary")
+    if root.name in _LOST_REQUESTS:
+        shown = {"request": root.name, **root.attributes, "service": root.text_of("service")}
+        with suppress(LocationError):
+            shown |= _locations(root)
+        return present(shown)
+    answer = lost.answer_in(root)
+    shown = present(
+        {
+            "mappings": [mapping_to_json(mapping) for mapping in answer.mappings],
+            "services": list(answer.services),
+            "redirect": answer.redirect,
+            "errors": [present(asdict(notice)) for notice in answer.errors],
+            "warnings": [present(asdict(notice)) for notice in answer.warnings],
+            "valid": list(answer.valid),
+            "invalid": list(answer.invalid),
+            "unchecked": list(answer.unchecked),
+        }
+    )
+    return {"response": root.name, **shown}
+
+
+def _locations(root: Element) -> Json:
+    chosen, *others = map(location_to_json, locations_in(root))
+    return present({**chosen, "other_locations": others})
+
+
+def _outline(element: Element) -> Json:
+    outline: Json = present({**element.attributes, "text": element.text or None})
+    for child in element.children:
+        inner = _outline(child)
+        outline[child.name] = inner["text"] if list(inner) == ["text"] else inner
+    return outline

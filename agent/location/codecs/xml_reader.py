@@ -1,0 +1,153 @@
+"""XML from a stranger: no DTD, so no entities and no network, and bounded in size and depth.
+
+Prefixes are resolved here and not by expat, which would refuse a whole document for one that is
+undeclared. Readers go by local names, since real servers get namespaces wrong.
+"""
+
+import codecs
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from xml.parsers import expat
+
+from agent.location.model import LocationError
+
+log = logging.getLogger(__name__)
+
+MAX_BYTES = 512 * 1024
+MAX_DEPTH = 32
+MAX_ELEMENTS = 5000
+
+_DECLARATION = re.compile(r"<\?xml\s[^>]{0,200}>")
+_LEGACY_ENCODING = re.compile(
+    rb"""\s*<\?xml\s[^>]{0,100}encoding\s*=\s*["']"""
+    rb"(iso-?8859-\d+|latin-?\d|windows-\d+|cp\d+|mac\w+|shift.jis|euc-\w+|gb\w+|big5|koi8-\w)",
+    re.IGNORECASE,
+)
+_HTML = re.compile(r"<(!doctype\s+)?html[\s>]", re.IGNORECASE)
+_WHITE_SPACE = re.compile(r"[ \t\r\n]+")
+
+
+@dataclass(slots=True)
+class Element:
+    name: str
+    namespace: str
+    attributes: dict[str, str]  # by local name, so xml:lang is "lang"
+    children: list["Element"] = field(default_factory=list)
+    pieces: list[str] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        """The element's own text, with white space collapsed as for an xs:token."""
+        return _collapsed("".join(self.pieces))
+
+    def all(self, *names: str) -> Iterator["Element"]:
+        """The descendants with one of these names, in document order."""
+        for child in self.children:
+            if child.name in names:
+                yield child
+            yield from child.all(*names)
+
+    def first(self, *names: str) -> "Element | None":
+        return next(self.all(*names), None)
+
+    def text_of(self, name: str) -> str | None:
+        """The first text that a descendant of this name has."""
+        return next((element.text for element in self.all(name) if element.text), None)
+
+
+def parse(document: bytes, skip: str = "") -> Element:
+    """The root element. Whatever is inside an element named `skip` is left out."""
+    if len(document) > MAX_BYTES:
+        raise LocationError(f"the document is larger than the limit of {MAX_BYTES} bytes")
+    text = _decoded(document).strip(" \t\r\n\0\x1a\ufeff")
+    if not text:
+        raise LocationError("the document is empty")
+    if declaration := _DECLARATION.match(text):
+        text = text[declaration.end() :]
+    if _HTML.match(text.lstrip()):
+        raise LocationError("this is a web page, not an XML location document")
+    builder = _Builder(skip)
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartDoctypeDeclHandler = _refuse_dtd
+    parser.StartElementHandler = builder.start
+    parser.EndElementHandler = builder.end
+    parser.CharacterDataHandler = builder.text
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise LocationError(f"this is not XML: {error}") from None
+    return builder.open[0].children[0]
+
+
+class _Builder:
+    def __init__(self, skip: str) -> None:
+        self.open = [Element("", "", {})]
+        self._scopes: list[dict[str, str]] = []
+        self._skip = skip
+        self._skipped_depth = 0
+        self._count = 0
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if len(self.open) + self._skipped_depth > MAX_DEPTH:
+            raise LocationError(f"elements are nested deeper than the limit of {MAX_DEPTH}")
+        prefix, _, name = tag.rpartition(":")
+        if self._skipped_depth or name == self._skip:
+            self._skipped_depth += 1
+            return
+        self._count += 1
+        if self._count > MAX_ELEMENTS:
+            raise LocationError(f"there are more elements than the limit of {MAX_ELEMENTS}")
+        self._scopes.append(attributes)
+        key = f"xmlns:{prefix}" if prefix else "xmlns"
+        namespace = next((scope[key] for scope in reversed(self._scopes) if key in scope), "")
+        own = {
+            attribute.rpartition(":")[2]: _collapsed(value)
+            for attribute, value in attributes.items()
+            if not attribute.startswith("xmlns")
+        }
+        element = Element(name, namespace[:256].strip(), own)
+        self.open[-1].children.append(element)
+        self.open.append(element)
+
+    def end(self, _: str) -> None:
+        if self._skipped_depth:
+            self._skipped_depth -= 1
+        else:
+            self.open.pop()
+            self._scopes.pop()
+
+    def text(self, piece: str) -> None:
+        if not self._skipped_depth:
+            self.open[-1].pieces.append(piece)
+
+
+def _refuse_dtd(*_: object) -> None:
+    raise LocationError("the document has a DOCTYPE, which could define entities: remove it")
+
+
+def _collapsed(text: str) -> str:
+    return _WHITE_SPACE.sub(" ", text).strip(" ")
+
+
+def _decoded(document: bytes) -> str:
+    """The bytes outrank the declaration, which editors and .NET leave saying something else."""
+    encoding = "utf-8"
+    if document.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif document.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in document[:2]:
+        encoding = "utf-16-le" if document[0] else "utf-16-be"
+    elif declared := _LEGACY_ENCODING.match(document):
+        encoding = declared[1].decode("latin-1")
+    try:
+        return document.decode(encoding)
+    except (LookupError, ValueError):
+        if encoding != "utf-8" or not document.lstrip().startswith(b"<"):
+            raise LocationError(f"this is not XML: it is not {encoding} text") from None
+    # One accented letter from a careless server must not cost the address or the PSAP.
+    log.warning("the document is not UTF-8 and names no other encoding: read as Windows-1252")
+    return document.decode("cp1252", errors="replace")

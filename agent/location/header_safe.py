@@ -1,0 +1,48 @@
+"""What a server or a file may put into a SIP header. Each returns clean text, or None."""
+
+import re
+
+MAX_URI = 300
+
+_HOST = r"(?:[a-z0-9](?:[a-z0-9.-]*[a-z0-9])?\.?|\[[0-9a-f:.]+\])(?::(?P<port>\d{1,5}))?"
+_ESCAPED = "%[0-9a-f]{2}"
+_USER = rf"(?:[\w.!~*'()&=+$;/-]|{_ESCAPED})+"
+_TOKEN = rf"(?:[\w.!~*'()&+$/:-]|{_ESCAPED})+"
+_FLAGS = re.ASCII | re.IGNORECASE
+_SIP = re.compile(rf"sips?:(?:{_USER}@)?{_HOST}(?:;{_TOKEN}(?:={_TOKEN})?)*", _FLAGS)
+_PRES = re.compile(rf"pres:{_USER}@{_HOST}", _FLAGS)
+_HTTP = re.compile(rf"https?://{_HOST}(?:[/?](?:[\w.!~*'()&=+$,;/?:@-]|{_ESCAPED})*)?", _FLAGS)
+_SOS = re.compile(r"urn:service:sos(\.[a-z0-9]([a-z0-9-]{0,25}[a-z0-9])?){0,4}")
+_SEPARATORS = re.compile(r"[ ().-]")
+
+
+def psap_uri(text: str | None) -> str | None:
+    """A sip: or sips: URI for a Route header, which may have no headers of its own."""
+    return _uri((text or "").partition("?")[0], _SIP)
+
+
+def location_uri(text: str) -> str | None:
+    """A reference in one of the schemes that RFC 6442 allows."""
+    return _uri(text, _HTTP) or _uri(text.removesuffix(":"), _SIP) or _uri(text, _PRES)
+
+
+def sos_service(text: str) -> str | None:
+    return text.lower() if _SOS.fullmatch(text.lower()) else None
+
+
+def dial_string(text: str | None) -> str | None:
+    keys = _SEPARATORS.sub("", text or "")
+    return keys if re.fullmatch(r"[0-9*#]{1,15}", keys) else None
+
+
+def elin(text: str | None) -> str | None:
+    digits = _SEPARATORS.sub("", text or "")
+    return digits if re.fullmatch(r"\+?[0-9]{3,25}", digits) else None
+
+
+def _uri(text: str, form: re.Pattern[str]) -> str | None:
+    found = form.fullmatch(text) if len(text) <= MAX_URI else None
+    if not found or not 0 < int(found["port"] or 1) <= 65535:
+        return None
+    scheme, _, rest = text.partition(":")
+    return f"{scheme.lower()}:{rest}"
