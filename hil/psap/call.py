@@ -1,0 +1,144 @@
+"""One call as the call taker has it. Every method blocks, and every wait has a timeout."""
+
+import random
+import time
+from typing import Literal
+
+from hil.errors import Unmet
+from hil.journal import TIMEOUT_S, Journal, Signal
+from hil.psap.caller import Identity, read_identity
+from hil.psap.media import RtpPacket
+from hil.psap.message import Headers, Message, pairs
+from hil.psap.session import Session
+from hil.psap.transactions import Incoming
+from hil.sound import Ear
+
+RingbackForm = Literal["osps", "alert-info", "revive"]
+RINGBACK_HEADERS: dict[RingbackForm, dict[str, str]] = {
+    "osps": {"P-DCS-OSPS": "RING"},
+    "alert-info": {"Alert-Info": "<urn:alert:priority:high>"},
+    "revive": {},
+}
+HOLD = {"PSAP-Control": "hold"}
+RELEASE = {"PSAP-Control": "release"}
+GLARE_PAUSE_S = (0.05, 0.5)  # within the 2 s of RFC 3261 section 14.1
+
+
+class Call(Session):
+    @property
+    def identity(self) -> Identity:
+        return read_identity(self.invite)
+
+    @property
+    def is_test(self) -> bool:
+        return self.invite.uri.lower().startswith("urn:service:test.")
+
+    @property
+    def audio(self) -> Ear:
+        return self.media.ear
+
+    @property
+    def keys(self) -> Signal[str]:
+        return self.media.keys
+
+    @property
+    def rtp(self) -> Journal[RtpPacket]:
+        return self.media.packets
+
+    def speak(self, frequency: float | None) -> None:
+        self.media.voice.frequency = frequency
+
+    def ring(self, *, hold: bool = False, early_media: bool = False) -> None:
+        self.respond(183 if early_media else 180, HOLD if hold else {})
+
+    def answer(self, *, hold: bool = False, headers: Headers = ()) -> None:
+        """Answer and wait for the ACK. `respond(200)` does not wait."""
+        self.respond(200, [*pairs(HOLD if hold else {}), *pairs(headers)])
+        self.state.wait_until(lambda state: state != "answered", "to be acknowledged")
+
+    def hold(self, method: str = "INVITE") -> Message:
+        return self.offer(HOLD, method=method)
+
+    def release(self, method: str = "INVITE") -> Message:
+        """Give up control. The call goes on if the handset is up."""
+        return self.offer(RELEASE, method=method)
+
+    def ringback(self, form: RingbackForm = "osps", method: str = "INVITE") -> Message:
+        direction = "sendrecv" if form == "revive" else None
+        return self.offer(RINGBACK_HEADERS[form], direction, method=method)
+
+    def offer(
+        self,
+        headers: Headers = (),
+        direction: str | None = None,
+        *,
+        method: str = "INVITE",
+        timeout: float = TIMEOUT_S,
+    ) -> Message:
+        """A re-INVITE or UPDATE with SDP, tried again after glare. Returns the final response.
+
+        With no arguments it is a session refresh.
+        """
+        deadline = time.monotonic() + timeout
+        while True:
+            self._inviting.wait_for(None, timeout)
+            response = self.request(method, headers, self.description(direction)).wait(timeout)
+            busy = response.status == 491 or (
+                response.status == 500 and response.header("Retry-After")
+            )
+            if not busy or time.monotonic() > deadline:
+                return response
+            time.sleep(random.uniform(*GLARE_PAUSE_S))
+
+    def refer(self, target: str) -> Message:
+        return self.request("REFER", {"Refer-To": f"<{target}>"}).wait()
+
+    def hang_up(self) -> Message | None:
+        """BYE, CANCEL or 603, as the moment needs. Returns the phone's response, if one is due."""
+        if self.state.value == "ended":
+            return None
+        if self.incoming and not self.incoming.finished:
+            self.respond(603)
+            return None
+        if self.outgoing and not self.outgoing.finished:
+            self.outgoing.cancel()
+            response = self.outgoing.wait()
+            if response.status >= 300:
+                return response
+        return self.request("BYE").wait()
+
+    def wait_for_request(self, method: str, timeout: float = TIMEOUT_S) -> Incoming:
+        """The phone's next request with this method, which the policy has already dealt with."""
+        return self.requests.take(
+            lambda request: request.message.method == method, f"a {method}", timeout=timeout
+        )
+
+    def wait_for_end(self, timeout: float = TIMEOUT_S) -> Message:
+        """The BYE, CANCEL or refusal that ended the call."""
+        try:
+            self.state.wait_for("ended", timeout)
+        except Unmet:
+            raise self.requests.unmet(f"expected the call to end within {timeout:g} s") from None
+        assert self.ended_by
+        return self.ended_by
+
+    def expect_no(self, *methods: str, seconds: float, since: float | None = None) -> None:
+        """Fail on such a request, even a lost one, from `since` until `seconds` from now.
+
+        By default it looks back to the start of the call.
+        """
+        self._layer.transport.packets.expect_none(
+            lambda packet: (
+                packet.direction == "in"
+                and packet.message.is_request
+                and packet.message.call_id == self.dialog.call_id
+                and packet.message.method in methods
+                and packet.message != self.invite
+            ),
+            " or ".join(methods),
+            seconds,
+            since=self.at if since is None else since,
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.invite.uri} from {self.identity.uri}, {self.state.value}"

@@ -1,0 +1,204 @@
+"""One call at the level of messages: what is sent, and what each arrival changes."""
+
+import threading
+import time
+from collections.abc import Mapping
+from typing import Literal
+
+from hil.background import on_loop
+from hil.journal import Journal, Signal
+from hil.psap.caller import Place, dereference, read_place
+from hil.psap.dialog import ALLOW, Dialog
+from hil.psap.media import Media
+from hil.psap.message import NO_BODY, Headers, Message, Part, pairs
+from hil.psap.policy import Policy
+from hil.psap.sdp import MIRRORED, LocalSdp, read_sdp
+from hil.psap.transactions import LIFETIME_S, Incoming, Outgoing, Transactions
+from hil.psap.transport import Flow
+
+State = Literal["calling", "ringing", "answered", "connected", "ended"]  # "answered": no ACK yet
+LISTEN_AFTER_END_S = 2.0
+
+
+class Session:
+    invite: Message  # the request that began the call
+
+    def __init__(
+        self, layer: Transactions, dialog: Dialog, media: Media, own_hosts: Mapping[str, str]
+    ) -> None:
+        self.background = layer.background
+        self.at = time.monotonic()
+        self.dialog, self.media = dialog, media
+        self.state: Signal[State] = Signal("the call", "calling")
+        self.off_hook = Signal("the caller's off-hook state", True)
+        self.location = Signal("the caller's location", Place())
+        self.requests: Journal[Incoming] = Journal()  # after the first, without retransmissions
+        self.policy = Policy()  # for those requests
+        self.ended_by: Message | None = None  # a BYE, a CANCEL or a refusal, from either side
+        self.incoming: Incoming | None = None  # the first transaction: one of these two
+        self.outgoing: Outgoing | None = None
+        self._layer, self._own_hosts = layer, dict(own_hosts)
+        self._sdp = LocalSdp(dialog.address._replace(port=media.port))
+        self._inviting: Signal[Incoming | Outgoing | None] = Signal("the open INVITE", None)
+
+    def take(self, invite: Incoming) -> None:
+        self.invite, self.incoming = invite.message, invite
+        self._locate(invite.message)
+
+    def place(self, headers: Headers) -> None:
+        self.outgoing = self.request("INVITE", headers, self.description("sendrecv"))
+        self.invite = self.outgoing.message
+
+    @on_loop
+    def description(self, direction: str | None = None, *attributes: str) -> Part:
+        """Our SDP. With no direction, it leaves the audio as it is."""
+        remote = self.media.remote
+        direction = direction or (MIRRORED[remote.direction] if remote else "sendrecv")
+        return self._sdp.describe(direction, remote, attributes)
+
+    @on_loop
+    def respond(self, status: int, headers: Headers = (), body: Part | None = None) -> None:
+        """Any response to the first INVITE. With no body given, a 183 or 2xx has our SDP."""
+        assert self.incoming, "this call was placed by the simulator"
+        if 100 < status < 300:
+            own = {name.lower() for name, _ in pairs(headers)}
+            usual = [line for line in (self.dialog.contact, ALLOW) if line[0].lower() not in own]
+            headers = [*usual, *pairs(headers)]
+        if status == 183 or 200 <= status < 300:
+            self._read_description(self.invite)
+            body = body or self.description()
+        self.incoming.respond(status, headers, body or NO_BODY)
+        if status >= 300:
+            self._end(self.incoming.response)
+        elif status >= 200:
+            self._await(self.incoming)
+            self.state.set("answered")
+        elif status > 100:
+            self.state.set("ringing")
+
+    @on_loop
+    def request(self, method: str, headers: Headers = (), body: Part = NO_BODY) -> Outgoing:
+        """Any request in the dialog. It returns at once; `wait()` gives the final response."""
+        if self.state.value != "calling" and not self._layer.transport.is_open(self.dialog.flow):
+            self.dialog.flow = Flow.to(self.dialog.next_hop)
+        message = self.dialog.request(method, headers, body)
+        sent = self._layer.start(message, self.dialog.flow, lambda r: self._responded(message, r))
+        if method == "INVITE":
+            self._await(sent)
+        elif method == "BYE":
+            self._end(message)
+        return sent
+
+    @on_loop
+    def accept(self, request: Incoming) -> None:
+        """Treat a request normally, even one that the policy ignored."""
+        message = request.message
+        if self.state.value == "ended":
+            request.respond(481)
+        elif message.method in ("INVITE", "UPDATE"):
+            self._renegotiate(request)
+        elif message.method in ("BYE", "CANCEL"):
+            request.respond(200)
+            if self.incoming and not self.incoming.finished:
+                self.incoming.respond(487)
+                self._end(message)
+            elif message.method == "BYE":
+                self._end(message)
+        elif message.method in ("OPTIONS", "INFO", "NOTIFY"):
+            request.respond(200)
+        else:
+            request.respond(405, [ALLOW])
+
+    def receive(self, request: Incoming) -> None:
+        if request.message.method == "ACK":
+            self._acknowledged(request.message)
+        else:
+            if request.message.method != "CANCEL":
+                self.dialog.flow = request.flow  # the phone may have a new address
+            if not self.policy.disposes_of(request.message.method, request.respond):
+                self.accept(request)
+        if request not in self.requests:
+            self.requests.add(request)
+
+    def _renegotiate(self, request: Incoming) -> None:
+        message = request.message
+        offered = message.method == "INVITE" or message.part("application/sdp")
+        if offered and isinstance(self._inviting.value, Outgoing):
+            request.respond(491)
+            return
+        self.dialog.retarget(message)
+        self._locate(message)
+        self._read_description(message)
+        request.respond(200, [self.dialog.contact], self.description() if offered else NO_BODY)
+        if message.method == "INVITE":
+            self._await(request)
+
+    def _acknowledged(self, ack: Message) -> None:
+        invite = self._inviting.value
+        if isinstance(invite, Incoming) and invite.message.cseq == ack.cseq:
+            self._read_description(ack)
+            self._inviting.set(None)
+        if self.state.value == "answered":
+            self.state.set("connected")
+
+    def _responded(self, request: Message, response: Message) -> None:
+        first = self.outgoing is not None and request is self.outgoing.message
+        success = 200 <= response.status < 300
+        if success and request.method in ("INVITE", "UPDATE"):
+            if first:
+                self.dialog.confirm(response)
+            self.dialog.retarget(response)
+            offer = read_sdp(request)
+            self._read_description(response, offer.direction if offer else "sendrecv")
+        if request.method == "INVITE" and response.status >= 200:
+            if success:
+                answer = NO_BODY if request.body else self.description()
+                ack = self.dialog.request("ACK", (), answer, request.cseq)
+                self._layer.transport.send(ack, self.dialog.flow)
+            if self._inviting.value and self._inviting.value.message is request:
+                self._inviting.set(None)
+        if response.status == 481 or (first and response.status >= 300):
+            self._end(response)
+        elif first and response.status > 100 and self.state.value != "ended":
+            self.state.set("connected" if success else "ringing")
+
+    def _await(self, invite: Incoming | Outgoing) -> None:
+        """Note that an INVITE is open. One whose other side stays silent lapses."""
+
+        def lapse() -> None:
+            if self._inviting.value is invite:
+                self._inviting.set(None)
+
+        self._inviting.set(invite)
+        self.background.loop.call_later(LIFETIME_S, lapse)
+
+    def _read_description(self, message: Message, we_offered: str = "sendrecv") -> None:
+        remote = read_sdp(message)
+        if remote is None or self.state.value == "ended":
+            return
+        self.media.connect(remote)
+        if remote.suspended or remote.direction != "inactive":
+            self.off_hook.set(not remote.suspended)
+        elif we_offered != "inactive":  # or it is only the echo of our own offer
+            self.off_hook.set(False)
+
+    def _locate(self, request: Message) -> None:
+        place = read_place(request)
+        if place is None:
+            return
+        self.location.set(place)
+
+        def fetch(wanted: Place) -> None:
+            found = dereference(wanted, self._own_hosts)
+            if self.location.value == wanted:
+                self.location.set(found)
+
+        if place.references and not place.known:
+            threading.Thread(target=fetch, args=[place], daemon=True).start()
+
+    def _end(self, cause: Message | None) -> None:
+        if self.state.value != "ended":
+            self.ended_by = cause
+            self.media.stop()
+            self.background.loop.call_later(LISTEN_AFTER_END_S, self.media.close)
+            self.state.set("ended")
