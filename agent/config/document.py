@@ -84,7 +84,7 @@ class _Builder:
             if not isinstance(node, Section):
                 raise self._unreadable(node.line, "write settings as `key: value`, one to a line")
             if found.entries:
-                raise self._unreadable(event.start_mark.line + 1, "remove the `---` between keys")
+                raise self._unreadable(node.line - 1, "remove the `---` between keys")
             found = node
         return found
 

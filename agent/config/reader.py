@@ -1,15 +1,21 @@
 """Reading a configuration file. A wrong setting costs that setting and no other."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from agent.config import values
+from agent.config.advice import advise
 from agent.config.document import parse
+from agent.config.effective import emergency_settings
 from agent.config.mistakes import Mistake, UnreadableConfig
 from agent.config.model import Config
 from agent.config.schema import Binder, is_section, keys_of
 from agent.config.text import UNDECODABLE, read_text
+from agent.core.dialplan import DialPlan
+from agent.core.numbers import emergency_numbers
 
 # Keys whose text reaches a SIP message, and so must be narrower than their annotation.
 _STRICTER = {
@@ -40,13 +46,16 @@ def load_text(text: str, path: Path) -> Loaded:
     config = _with_passwords(config, "", binder)
     if "country" not in binder.lines:
         config = _with_country_of_address(config)
+    config = _without_emergency_forwarding(config, binder)
+    for key, advice in advise(config, binder.lines):
+        binder.doubt_key(key, advice)
     mistakes = sorted(binder.mistakes, key=lambda mistake: mistake.line or 0)
     return Loaded(config, tuple(mistakes), tuple(map(str, binder.doubts)))
 
 
 def _with_passwords(section: Any, prefix: str, binder: Binder) -> Any:
     """Read each `*password_file` into the key of the same name without `_file`."""
-    for name in keys_of(type(section)):
+    for name in keys_of(section.__class__):
         value = getattr(section, name)
         if is_section(type(value)):
             section = replace(section, **{name: _with_passwords(value, f"{prefix}{name}.", binder)})
@@ -84,3 +93,26 @@ def _with_country_of_address(config: Config) -> Config:
         if place and place.country:
             return replace(config, country=place.country)
     return config
+
+
+def _without_emergency_forwarding(config: Config, binder: Binder) -> Config:
+    emergency = emergency_settings(config)
+    manual = config.location.manual
+    numbers = emergency_numbers(config.country, emergency.numbers, (), manual and manual.country)
+    plan = DialPlan(numbers, emergency.prefixes or ())
+    forward: Any = config.phone.forward
+    for name in ("always", "busy", "no_answer"):
+        if (target := getattr(forward, name)) and _is_emergency(target, plan):
+            binder.reject_key(f"phone.forward.{name}", values.NO_EMERGENCY_FORWARDING)
+            forward = replace(forward, **{name: None})
+    return replace(config, phone=replace(config.phone, forward=forward))
+
+
+def _is_emergency(target: str, plan: DialPlan) -> bool:
+    user = unquote(re.sub("^sips?:|@.*", "", target)).partition(";")[0].lower()
+    if re.fullmatch(r"sos([.].*)?", user):
+        return True
+    keys = re.sub(r"[ ().-]|#$", "", user)
+    # Networks also take +911, and +1911 with a country code of up to three digits.
+    readings = [keys[start:] for start in range(1, 5)] if keys.startswith("+") else [keys]
+    return any(plan.emergency(reading) for reading in readings)

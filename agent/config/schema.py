@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
@@ -15,7 +15,12 @@ from agent.config.document import QUOTE_IT, Entry, Items, Node, Scalar, Section
 from agent.config.mistakes import Mistake
 
 _UNSET: Any = object()
-_BUILT_IN = {bool: values.boolean, int: values.integer, float: values.number, str: str}
+_BUILT_IN: dict[type, Callable[[str], Any]] = {
+    bool: values.boolean,
+    int: values.integer,
+    float: values.number,
+    str: str,
+}
 
 
 @cache
@@ -159,9 +164,8 @@ class Binder:
     ) -> Any:
         """The section refused its values together: leave out as few as will satisfy it."""
         words = re.findall(r"\w+", remedy)
-        suspects = sorted(
-            reversed(given), key=lambda name: words.index(name) if name in words else len(words)
-        )
+        named = [word for word in dict.fromkeys(words) if word in given]
+        suspects = named + [name for name in reversed(given) if name not in named]
         choices = itertools.chain(
             *(itertools.combinations(suspects, count) for count in (1, 2, 3)), [tuple(suspects)]
         )

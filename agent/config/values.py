@@ -12,10 +12,12 @@ from typing import Annotated, TypeVar
 from agent.config import addresses
 from agent.config.addresses import Address as Address
 from agent.config.country_codes import country_code
+from agent.core.dialplan import compile_pattern
 from agent.core.inputs import KEYS, OVERRIDE_BUTTON
 
 FORMAT_VERSION = 1
 MAX_CHARACTERS = 1024
+NO_EMERGENCY_FORWARDING = "calls cannot be forwarded to an emergency number: give another target"
 _YEAR_S = 365 * 24 * 3600
 _TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
@@ -99,6 +101,7 @@ def _digits(text: str) -> str:
 
 def _dial_pattern(text: str) -> str:
     text = _ascii_form(text).lower()
+    compile_pattern(text)
     return text
 
 
@@ -124,7 +127,7 @@ def _phone_number(text: str) -> str:
 
 def _forward_target(text: str) -> str:
     if re.search("(?i)urn(:|%3a)service", text):
-        raise ValueError("calls cannot be forwarded to an emergency service: give another target")
+        raise ValueError(NO_EMERGENCY_FORWARDING)
     if re.fullmatch(r"\+?[0-9*#]{1,32}", digits := _without_separators(text)):
         return digits
     return addresses.sip_party(text, "write a number, or an address such as sip:bob@example.org")

@@ -1,0 +1,47 @@
+"""`sosphone check`: validate a configuration file and print what it means."""
+
+import argparse
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+import yaml
+
+from agent.config.effective import as_data
+from agent.config.mistakes import UnreadableConfig
+from agent.config.model import Config
+from agent.config.option import INSTALLED, add_config_option
+from agent.config.reader import Loaded, load
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_option(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON instead of YAML")
+
+
+def run(options: argparse.Namespace) -> int:
+    loaded = _load(options.config or INSTALLED)
+    for mistake in loaded.mistakes:
+        print(mistake, file=sys.stderr)
+    if loaded.mistakes:
+        if options.json:
+            mistakes = [asdict(mistake) for mistake in loaded.mistakes]
+            print(json.dumps({"mistakes": mistakes}, indent=2, default=str))
+        return 2
+    data = as_data(loaded.config)
+    if options.json:
+        print(json.dumps(data, indent=2))
+    else:
+        unicode = (sys.stdout.encoding or "").lower() == "utf-8"
+        print(yaml.safe_dump(data, sort_keys=False, allow_unicode=unicode), end="", flush=True)
+    for warning in loaded.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return 0
+
+
+def _load(path: Path) -> Loaded:
+    try:
+        return load(path)
+    except UnreadableConfig as error:
+        return Loaded(Config(), (error.mistake,))

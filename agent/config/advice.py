@@ -1,0 +1,72 @@
+"""Settings that are valid, and would still hurt in an emergency. Each is (key, what to do)."""
+
+import os
+from collections.abc import Container, Iterator
+
+from agent.config.location import PlaceConfig
+from agent.config.model import Config
+from agent.countries import COUNTRIES
+
+Advice = Iterator[tuple[str, str]]
+
+
+def advise(config: Config, given_keys: Container[str]) -> Advice:
+    yield from _on_country(config, "country" in given_keys)
+    yield from _on_route(config)
+    yield from _on_location(config)
+    yield from _on_emergency_calls(config)
+    for key, path in ("sip", config.sip.ca_file), ("location", config.location.ca_file):
+        if path and not os.path.isfile(path):
+            yield f"{key}.ca_file", f"{path} is missing, so no TLS server can be trusted"
+
+
+def _on_country(config: Config, is_given: bool) -> Advice:
+    country, manual = config.country, config.location.manual
+    if not is_given and not (manual and manual.country):
+        yield "country", f"is not set, so the emergency numbers are those of {country}: set it"
+    if manual and manual.country not in (None, country):
+        yield "country", f"is {country}, but location.manual is in {manual.country}: check both"
+    if country not in COUNTRIES and not config.emergency.numbers:
+        yield "country", f"only 112 and 911 are built in for {country}: set emergency.numbers"
+
+
+def _on_route(config: Config) -> Advice:
+    sip = config.sip
+    if not (sip.proxy or sip.account or sip.backup_proxies):
+        yield (
+            "sip.proxy",
+            "no route: an emergency call can leave only if LoST names a PSAP; "
+            "set sip.proxy or sip.account",
+        )
+
+
+def _on_location(config: Config) -> Advice:
+    location = config.location
+    if not (location.sources or location.manual):
+        sent = "only location.fallback" if location.fallback else "no address"
+        yield (
+            "location.sources",
+            f"no location source: the PSAP gets {sent}; set location.manual or name a source",
+        )
+    if location.held_url and "held" not in location.sources:
+        yield "location.held_url", "is not used: add held to location.sources"
+    if (manual := location.manual) and not _leads_to_a_door(manual):
+        yield "location.manual", "has no street, so help cannot find it: add RD and HNO"
+    for name, place in ("manual", manual), ("fallback", location.fallback):
+        if place and (place.lat is None) != (place.lon is None):
+            yield f"location.{name}", "has half a position, which is not sent: give lat and lon"
+
+
+def _leads_to_a_door(place: PlaceConfig) -> bool:
+    # A6 is the street in older use, and the block in Japan.
+    return bool(place.RD or place.A6) or None not in (place.lat, place.lon)
+
+
+def _on_emergency_calls(config: Config) -> Advice:
+    emergency = config.emergency
+    if any(len(number) == 1 for number in emergency.numbers):
+        yield "emergency.numbers", "a number of one key calls for help whenever it is dialled first"
+    if emergency.hold != "off" and emergency.override.seconds < 1:
+        yield "emergency.override.seconds", "so short a press may end a held call by accident"
+    if not emergency.callback_window_s:
+        yield "emergency.callback_window_s", "is 0, so do-not-disturb can turn away a callback"

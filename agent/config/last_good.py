@@ -1,0 +1,157 @@
+"""Starting and reloading with a file that may be damaged: the phone must still call for help."""
+
+import logging
+import os
+import re
+import threading
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from agent.config.document import parse
+from agent.config.mistakes import Mistake, UnreadableConfig
+from agent.config.model import Config
+from agent.config.reader import Loaded, load_text
+from agent.config.text import read_text
+from agent.storage import StateFile
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+_MAX_SALVAGE_STEPS = 20
+
+
+def load_for_start(path: Path | str) -> Loaded:
+    """The file, else its last good copy, else what can be read of it. Logs what is wrong.
+
+    Raises UnreadableConfig only when there is neither a file nor a copy.
+    """
+    path = Path(path)
+    text = ""
+    try:
+        text = read_text(path)
+        loaded = load_text(text, path)
+    except UnreadableConfig as error:
+        loaded = _recover(text, path, error)
+    else:
+        # An empty file is valid, but it is also what a power cut leaves of one being saved.
+        if not text.strip() and (copy := _last_good(path, loaded.config)):
+            remedy = "is empty; the last good copy is in use"
+            loaded = replace(copy, mistakes=(Mistake(path, None, None, remedy),))
+        elif text.strip():
+            _keep(text, path, loaded)
+    _log(loaded)
+    return loaded
+
+
+def load_for_reload(path: Path | str) -> Config | None:
+    """None on any mistake, so that the running configuration stays. Logs what is wrong."""
+    path = Path(path)
+    try:
+        text = read_text(path)
+        if not text.strip():
+            raise UnreadableConfig(Mistake(path, None, None, "is empty"))
+        loaded = load_text(text, path)
+    except UnreadableConfig as error:
+        loaded = Loaded(Config(), (error.mistake,))
+    _log(loaded)
+    if loaded.mistakes:
+        log.error("%s is not reloaded: the running configuration stays", path)
+        return None
+    _keep(text, path, loaded)
+    return loaded.config
+
+
+def load_as_started(path: Path) -> Config:
+    """What the daemon would start with, for commands that must find it. Writes nothing."""
+    text = read_text(path)
+    try:
+        return load_text(text, path).config
+    except UnreadableConfig as error:
+        return _recover(text, path, error).config
+
+
+def _log(loaded: Loaded) -> None:
+    for mistake in loaded.mistakes:
+        log.error("%s", mistake)
+    for warning in loaded.warnings:
+        log.warning("%s", warning)
+
+
+def _recover(text: str, path: Path, error: UnreadableConfig) -> Loaded:
+    salvaged = load_text(_salvage(text, path), path)
+    if copy := _last_good(path, salvaged.config):
+        loaded, outcome = copy, "the last good copy is in use"
+    elif os.path.exists(path):
+        loaded, outcome = salvaged, "only the settings that can still be read are in use"
+    else:
+        raise error
+    mistake = replace(error.mistake, remedy=f"{error.mistake.remedy}; {outcome}")
+    return replace(loaded, mistakes=(mistake, *loaded.mistakes))
+
+
+def _salvage(text: str, path: Path) -> str:
+    """The text with what does not parse blanked out. Every line keeps its number."""
+    steps_left = _MAX_SALVAGE_STEPS
+    sections = []
+    for section in re.split(r"(?m)^(?=[A-Za-z_]\w*[ \t]*:)", text):
+        lines = ["" if re.match(r"---|\.\.\.", line) else line for line in section.split("\n")]
+        while (bad := _first_bad_line(lines, path)) is not None:
+            steps_left -= 1
+            if steps_left > 0 and 0 < bad < len(lines) and lines[bad]:
+                lines[bad] = ""
+            else:
+                lines = [""] * len(lines)
+        sections.append("\n".join(lines))
+    salvaged = "".join(sections)
+    return salvaged if _first_bad_line([salvaged], path) is None else ""
+
+
+def _first_bad_line(lines: list[str], path: Path) -> int | None:
+    try:
+        parse("\n".join(lines), path)
+    except UnreadableConfig as error:
+        return (error.mistake.line or 1) - 1
+    return None
+
+
+def _copy_file(config: Config) -> StateFile:
+    from_systemd = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
+    folder = Path(from_systemd) if from_systemd else config.state_dir
+    return StateFile(folder / "private" / "last-good-config.json", VERSION)
+
+
+def _last_good(path: Path, legible: Config) -> Loaded | None:
+    match _copy_file(legible).load():
+        case {"path": str(origin), "text": str(text)} if origin == os.path.abspath(path):
+            with suppress(UnreadableConfig):
+                return load_text(text, path)
+    return None
+
+
+def _keep(text: str, path: Path, loaded: Loaded) -> None:
+    copy = {"path": os.path.abspath(path), "text": text, "flawless": not loaded.mistakes}
+    arguments = (_copy_file(loaded.config), copy)
+    threading.Thread(target=_write, args=arguments, name="last-good", daemon=True).start()
+
+
+_writing = threading.Lock()
+
+
+def _write(file: StateFile, copy: dict[str, object]) -> None:
+    # One at a time; on a disk that hangs, later reloads give up instead of piling up threads.
+    if not _writing.acquire(timeout=10):
+        return
+    try:
+        # The copy holds passwords, and the folder hides it until its own mode is set.
+        file.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        stored = file.load() or {}
+        has_better = stored.get("flawless") and stored.get("path") == copy["path"]
+        if stored != copy and (copy["flawless"] or not has_better):
+            file.save(copy)
+            file.flush(timeout_s=60)
+            file.path.chmod(0o600)
+    except OSError as error:
+        log.warning("no last good copy is kept in %s: %s", file.path.parent, error.strerror)
+    finally:
+        _writing.release()

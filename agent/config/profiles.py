@@ -1,0 +1,39 @@
+"""Board profiles: the wiring of a kind of board, shipped with the package or in a file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from agent import profiles as shipped
+from agent.config.board import NOT_FITTED, WiringConfig
+from agent.config.document import parse
+from agent.config.mistakes import UnreadableConfig
+from agent.config.schema import Binder
+from agent.config.text import read_text
+from agent.config.values import FormatVersion
+
+
+@dataclass(frozen=True)
+class Profile(WiringConfig):
+    version: FormatVersion = 1
+
+
+def shipped_profiles() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(shipped.__file__).parent.glob("*.yaml"))}
+
+
+def read_profile(name: str) -> Profile:
+    """`name` is a shipped profile's, an absolute path, or `none`. Raises ValueError."""
+    if name.lower() == NOT_FITTED:
+        return Profile()
+    path = Path(name) if name.startswith("/") else shipped_profiles().get(name.lower())
+    if path is None:
+        choices = ", ".join([*shipped_profiles(), NOT_FITTED])
+        raise ValueError(f"the profile must be one of {choices}, or a file's absolute path")
+    binder = Binder(path, Profile, {})
+    try:
+        profile: Profile = binder.bind(parse(read_text(path), path))
+    except UnreadableConfig as error:
+        raise ValueError(f"the profile cannot be used: {error}") from None
+    if binder.mistakes:
+        raise ValueError(f"the profile cannot be used: {binder.mistakes[0]}")
+    return profile
