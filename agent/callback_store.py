@@ -1,0 +1,120 @@
+"""The callback window, remembered across a crash, a restart and a reboot.
+
+The wall clock is never read: it may say 1970, or step. Only time that has certainly passed, by
+the kernel's uptime, counts against the window, so time spent without power does not.
+"""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from agent.storage import READ_WAIT_S, StateFile
+
+VERSION = 1
+
+
+def _uptime_s() -> float:
+    return time.clock_gettime(time.CLOCK_BOOTTIME)
+
+
+def _boot_id() -> str | None:
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return None
+
+
+@dataclass(frozen=True)
+class _Window:
+    state: str = "closed"  # closed, in_call or open
+    psap_domain: str | None = None
+    spent_s: float = 0  # how much of the window had passed...
+    uptime_s: float = 0  # ...at this uptime...
+    boot_id: str | None = None  # ...of this boot
+
+
+class CallbackStore:
+    """No method raises, and only `restore` and `flush` wait, briefly, for the disk."""
+
+    def __init__(
+        self,
+        state_dir: Path,
+        uptime_s: Callable[[], float] = _uptime_s,
+        boot_id: Callable[[], str | None] = _boot_id,
+    ) -> None:
+        self._file = StateFile(state_dir / "callback.json", VERSION)
+        self._uptime_s = uptime_s
+        self._boot_id = boot_id()
+        self._window = _Window()
+
+    @property
+    def problem(self) -> str | None:
+        return self._file.problem
+
+    def call_began(self) -> None:
+        # An earlier call's PSAP may still ring back, so its domain stays until another is known.
+        self._store(_Window("in_call", self._window.psap_domain))
+
+    def psap_identified(self, psap_domain: str | None) -> None:
+        if psap_domain and psap_domain != self._window.psap_domain:
+            self._store(replace(self._window, psap_domain=psap_domain))
+
+    def call_ended(self, psap_domain: str | None) -> None:
+        self._store(self._open(psap_domain or self._window.psap_domain, spent_s=0))
+
+    def window_closed(self) -> None:
+        if self._window.state != "in_call":
+            self._store(_Window())
+
+    def restore(self, window_s: float) -> tuple[float, str | None]:
+        """The seconds that are left of the window, and the PSAP's domain."""
+        stored = self._load()
+        if stored.state == "closed":
+            return 0, None
+        # A call that never ended was cut off with the daemon, at a time that nobody noted.
+        spent_s = 0 if stored.state == "in_call" else stored.spent_s + self._passed_since(stored)
+        if spent_s >= window_s:
+            self._store(_Window())
+            return 0, None
+        self._store(self._open(stored.psap_domain, spent_s))
+        return window_s - spent_s, stored.psap_domain
+
+    def flush(self, timeout_s: float = 1.0) -> None:
+        self._file.flush(timeout_s)
+
+    def _open(self, psap_domain: str | None, spent_s: float) -> _Window:
+        return _Window("open", psap_domain, spent_s, self._uptime_s(), self._boot_id)
+
+    def _passed_since(self, stored: _Window) -> float:
+        now = self._uptime_s()
+        other_boot = self._boot_id and stored.boot_id and stored.boot_id != self._boot_id
+        return now if other_boot or now < stored.uptime_s else now - stored.uptime_s
+
+    def _store(self, window: _Window) -> None:
+        self._window = window
+        self._file.save(asdict(window))
+
+    def _load(self) -> _Window:
+        """A file that is there but cannot be read may tell of a call, so it counts as one."""
+        began = time.monotonic()
+        content = self._file.load()
+        if content is not None:
+            return _window_from(content) or _Window("in_call")
+        disk_hangs = time.monotonic() - began >= READ_WAIT_S
+        return _Window("in_call" if disk_hangs or os.path.isfile(self._file.path) else "closed")
+
+
+def _window_from(content: dict[str, Any]) -> _Window | None:
+    match content:
+        case {
+            "state": "closed" | "in_call" | "open" as state,
+            "psap_domain": str() | None as psap_domain,
+            "spent_s": int() | float() as spent_s,
+            "uptime_s": int() | float() as uptime_s,
+            "boot_id": str() | None as boot_id,
+        } if 0 <= spent_s < 1e12 and 0 <= uptime_s < 1e12:
+            return _Window(state, psap_domain, spent_s, uptime_s, boot_id)
+    return None

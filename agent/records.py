@@ -1,0 +1,242 @@
+"""A bounded record of each emergency call.
+
+Each call has its own file, replaced atomically, so a power cut cannot touch an earlier one. Only
+a background thread touches the disk. While a call lasts that thread holds a lock on the folder,
+which is how a reader tells a call in progress from one that was cut off.
+"""
+
+import fcntl
+import json
+import logging
+import os
+import re
+import threading
+import time
+from collections import deque
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from agent.storage import MAX_BYTES, write_atomically
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+MAX_RECORDS = 100
+MAX_NOTES = 200  # past this, the middle of a call is left out
+MAX_CHARACTERS = 400
+_MAX_UNWRITTEN = 10
+
+Outcome = Literal["ended", "in progress", "interrupted"]
+
+
+@dataclass(frozen=True)
+class Note:
+    time: str  # by the wall clock, which may be wrong
+    after_s: float | None  # since the call began, by a steady clock; None after a restart
+    kind: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Record:
+    number: str
+    service: str
+    began: str
+    end_reason: str | None = None
+    notes: tuple[Note, ...] = ()
+    notes_left_out: int = 0
+
+    def with_note(self, note: Note) -> "Record":
+        notes = (*self.notes, note)
+        if len(notes) <= MAX_NOTES:
+            return replace(self, notes=notes)
+        middle = MAX_NOTES // 2
+        kept = notes[:middle] + notes[middle + 1 :]
+        return replace(self, notes=kept, notes_left_out=self.notes_left_out + 1)
+
+
+@dataclass(eq=False)
+class _Call:
+    record: Record
+    began_s: float | None  # None: these notes belong to the last call of an earlier run
+    path: Path | None = None
+    earlier: Record | None = None
+
+
+class CallRecords:
+    """No method raises, and only `flush` waits for the disk."""
+
+    def __init__(self, state_dir: Path) -> None:
+        self.problem: str | None = None
+        self._folder = _folder(state_dir)
+        self._call = _Call(Record("", "", ""), began_s=None)
+        self._lock = threading.Lock()
+        self._unwritten: deque[_Call] = deque(maxlen=_MAX_UNWRITTEN)
+        self._writer: threading.Thread | None = None
+        self._in_progress_lock: int | None = None
+
+    def begin(self, number: str, service: str) -> None:
+        self._call = _Call(Record(_short(number), _short(service), _now()), time.monotonic())
+        self._save(self._call)
+
+    def note(self, kind: str, detail: str = "") -> None:
+        """Add to the call in progress, or else to the last one."""
+        call = self._call
+        after_s = None if call.began_s is None else round(time.monotonic() - call.began_s, 3)
+        call.record = call.record.with_note(Note(_now(), after_s, _short(kind), _short(detail)))
+        self._save(call)
+
+    def end(self, reason: str) -> None:
+        if _in_progress(self._call):
+            self._call.record = replace(self._call.record, end_reason=_short(reason))
+            self.note("end", reason)
+
+    def flush(self, timeout_s: float = 1.0) -> None:
+        self._save(None)
+        if writer := self._writer:
+            writer.join(timeout_s)
+
+    def _save(self, call: _Call | None) -> None:
+        with self._lock:
+            if call and call not in self._unwritten:
+                self._unwritten.append(call)
+            if self._unwritten and self._writer is None:
+                self._writer = threading.Thread(target=self._write_all, daemon=True)
+                self._writer.start()
+
+    def _write_all(self) -> None:
+        while True:
+            with self._lock:
+                if not self._unwritten:
+                    self._writer = None
+                    return
+                call = self._unwritten.popleft()
+            try:
+                self._write(call)
+                self.problem = None
+            except OSError as error:
+                problem = f"cannot write {self._folder}: {error.strerror}"
+                if self.problem is None:
+                    log.warning("%s", problem)
+                self.problem = problem
+                with self._lock:
+                    # The next note tries again, in case the disk has come back.
+                    if call not in self._unwritten and len(self._unwritten) < _MAX_UNWRITTEN:
+                        self._unwritten.appendleft(call)
+                    self._writer = None
+                return
+
+    def _write(self, call: _Call) -> None:
+        if call.path is None:
+            self._choose_file(call)
+        if call.path is None:
+            return
+        in_progress = _in_progress(call)
+        record = call.record
+        if call.earlier:
+            added, record = record, call.earlier
+            for note in added.notes:
+                record = record.with_note(note)
+            record = replace(record, notes_left_out=record.notes_left_out + added.notes_left_out)
+        if in_progress and self._in_progress_lock is None:
+            self._in_progress_lock = os.open(self._folder, os.O_RDONLY)
+            fcntl.flock(self._in_progress_lock, fcntl.LOCK_SH)
+        content = json.dumps({"version": VERSION, **asdict(record)}, ensure_ascii=False)
+        write_atomically(call.path, content.encode(errors="replace"))
+        if not in_progress and self._in_progress_lock is not None:
+            os.close(self._in_progress_lock)
+            self._in_progress_lock = None
+
+    def _choose_file(self, call: _Call) -> None:
+        self._folder.mkdir(mode=0o750, parents=True, exist_ok=True)
+        files = _files(self._folder)
+        if call.began_s is None:
+            call.earlier = _read(files[-1]) if files else None
+            call.path = files[-1] if call.earlier else None
+            return
+        for old in files[: -(MAX_RECORDS - 1)]:
+            old.unlink()
+        call.path = self._folder / f"{int(files[-1].stem) + 1 if files else 1:08}.json"
+
+
+@dataclass(frozen=True)
+class StoredCall:
+    id: int
+    outcome: Outcome
+    record: Record
+
+
+def read_records(state_dir: Path) -> tuple[list[StoredCall], list[Path]]:
+    """The calls, oldest first, and the files that are damaged. Blocks, and raises OSError."""
+    folder = _folder(state_dir)
+    try:
+        files = _files(folder)
+    except FileNotFoundError:
+        return [], []
+    call_lasts = _is_locked(folder)
+    calls, damaged = [], []
+    for path in files:
+        if (record := _read(path)) is None:
+            damaged.append(path)
+            continue
+        unended: Outcome = "in progress" if call_lasts and path == files[-1] else "interrupted"
+        outcome: Outcome = unended if record.end_reason is None else "ended"
+        calls.append(StoredCall(int(path.stem), outcome, record))
+    return calls, damaged
+
+
+def _folder(state_dir: Path) -> Path:
+    return state_dir / "calls"
+
+
+def _files(folder: Path) -> list[Path]:
+    files = (path for path in folder.iterdir() if re.fullmatch(r"[0-9]+\.json", path.name))
+    return sorted(files, key=lambda path: int(path.stem))
+
+
+def _read(path: Path) -> Record | None:
+    try:
+        with path.open("rb") as file:
+            content = json.loads(file.read(MAX_BYTES))
+        if content["version"] != VERSION:
+            return None
+        notes = tuple(
+            Note(
+                str(note["time"]),
+                None if note["after_s"] is None else float(note["after_s"]),
+                str(note["kind"]),
+                str(note["detail"]),
+            )
+            for note in content["notes"]
+        )
+        number, service, began = (str(content[key]) for key in ("number", "service", "began"))
+        left_out = int(content["notes_left_out"])
+        return Record(number, service, began, content["end_reason"], notes, left_out)
+    except PermissionError:
+        raise
+    except (OSError, ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        return None
+
+
+def _is_locked(folder: Path) -> bool:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    finally:
+        os.close(descriptor)
+    return False
+
+
+def _in_progress(call: _Call) -> bool:
+    return call.began_s is not None and call.record.end_reason is None
+
+
+def _now() -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
+
+
+def _short(text: str) -> str:
+    return text[:MAX_CHARACTERS]
