@@ -1,0 +1,127 @@
+"""What the phone offers on the bus, as tables. docs/dbus.md explains each entry.
+
+Bus policy can tell interfaces and methods apart, but not properties. So every property and
+signal is public, and what is private is returned only by methods of an interface of its own.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from dbus_next.signature import Variant
+
+from agent.location.model import centre_of
+from agent.status import Status
+
+BUS_NAME = "org.sosphone.Phone1"
+PATH = "/org/sosphone/Phone1"
+PHONE = BUS_NAME
+DETAILS = f"{BUS_NAME}.Details"
+CONTROL = f"{BUS_NAME}.Control"
+REFUSED = f"{BUS_NAME}.Error.Refused"
+PROPERTIES_INTERFACE = "org.freedesktop.DBus.Properties"
+
+
+class Controls(Protocol):
+    """The daemon's side. `dial` and `hang_up` raise UserError with the reason when they refuse."""
+
+    def status(self) -> Status: ...
+
+    def dial(self, number: str, /) -> None: ...
+
+    def hang_up(self) -> None: ...
+
+    def set_do_not_disturb(self, enabled: bool, /) -> None: ...
+
+
+PROPERTIES: dict[str, tuple[str, Callable[[Status], Any]]] = {
+    "Ready": ("b", lambda status: not status.blockers),
+    "Blockers": ("as", lambda status: status.blockers),
+    "Warnings": ("as", lambda status: status.warnings),
+    "State": ("s", lambda status: status.activity),
+    "OffHook": ("b", lambda status: status.off_hook),
+    "Locked": ("b", lambda status: status.locked),
+    "EmergencyCall": ("s", lambda status: status.emergency_call or ""),
+    "CallbackWindow": ("b", lambda status: status.callback_window),
+    "DoNotDisturb": ("b", lambda status: status.do_not_disturb),
+    "Registration": ("s", lambda status: status.registration),
+    "RegistrationDetail": ("s", lambda status: status.registration_detail),
+    "EmergencyNumbers": ("a(ss)", lambda status: status.emergency_numbers),
+    "LocationSource": ("s", lambda status: status.whereabouts.source or ""),
+    "LocationCurrent": ("b", lambda status: status.whereabouts.current),
+    "LastTestCall": ("s", lambda status: status.last_test_call or ""),
+}
+
+# Each signal's arguments, by name.
+SIGNALS: dict[str, dict[str, str]] = {
+    "EmergencyCallStarted": {"number": "s"},
+    "EmergencyCallEnded": {"number": "s"},
+    "DetailsChanged": {},
+}
+
+
+def properties(status: Status) -> dict[str, Variant]:
+    return {name: _variant(kind, read(status)) for name, (kind, read) in PROPERTIES.items()}
+
+
+def sendable(value: Any) -> Any:
+    """Text from the network may hold a NUL or a surrogate, for which the bus would drop us."""
+    if isinstance(value, str):
+        return re.sub("[\0\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", value)
+    if isinstance(value, tuple | list):
+        return [sendable(item) for item in value]
+    if isinstance(value, dict):
+        return {sendable(key): sendable(item) for key, item in value.items()}
+    return value
+
+
+def _variant(signature: str, value: Any) -> Variant:
+    return Variant(signature, sendable(value))
+
+
+def _location(controls: Controls) -> dict[str, Variant]:
+    known = controls.status().whereabouts
+    location = known.location
+    centre = centre_of(location.geo) if location and location.geo else None
+    entries: dict[str, tuple[str, Any]] = {
+        "description": ("s", location and location.describe()),
+        "civic": ("a{ss}", location and location.civic and dict(location.civic.fields)),
+        "lat": ("d", centre and float(centre.lat)),
+        "lon": ("d", centre and float(centre.lon)),
+        "method": ("s", location and location.method),
+        "source": ("s", known.source),
+        "current": ("b", known.current),
+        "elin": ("s", known.elin),
+        "uris": ("as", known.uris or None),
+        "psaps": ("a{ss}", {m.service: m.uri for m in known.mappings if m.uri} or None),
+    }
+    return {key: _variant(*entry) for key, entry in entries.items() if entry[1] is not None}
+
+
+@dataclass(frozen=True)
+class Method:
+    run: Callable[..., Any]  # takes the controls, then the arguments
+    arguments: tuple[tuple[str, str], ...] = ()  # (name, signature)
+    result: str = ""
+
+    @property
+    def signature(self) -> str:
+        return "".join(signature for _, signature in self.arguments)
+
+
+METHODS: dict[str, dict[str, Method]] = {
+    DETAILS: {
+        "GetLocation": Method(_location, result="a{sv}"),
+        "GetRemoteParty": Method(
+            lambda controls: sendable(controls.status().remote_party or ""), result="s"
+        ),
+    },
+    CONTROL: {
+        "Dial": Method(lambda controls, number: controls.dial(number), (("number", "s"),)),
+        "HangUp": Method(lambda controls: controls.hang_up()),
+        "SetDoNotDisturb": Method(
+            lambda controls, enabled: controls.set_do_not_disturb(enabled), (("enabled", "b"),)
+        ),
+    },
+}

@@ -1,0 +1,67 @@
+"""A logind lock that holds off reboots and sleep for as long as its descriptor is open."""
+
+import asyncio
+import logging
+import os
+
+from agent.bus.connection import BusError, Connection
+
+log = logging.getLogger(__name__)
+
+_ANSWER_S = 10
+_LONGEST_RETRY_S = 30
+
+
+class Inhibitor:
+    def __init__(self) -> None:
+        self._wanted = False
+        self._descriptor: int | None = None
+        self._taking: asyncio.Task[None] | None = None
+
+    def want(self, wanted: bool) -> None:
+        if wanted != self._wanted:
+            self._wanted = wanted
+            self.renew()
+
+    def renew(self) -> None:
+        """Take a new lock before dropping the old: logind may have restarted with the bus."""
+        if self._taking:
+            self._taking.cancel()
+        self._taking = asyncio.create_task(self._take()) if self._wanted else None
+        if not self._wanted:
+            self._hold(None)
+
+    def _hold(self, descriptor: int | None) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+        self._descriptor = descriptor
+
+    async def _take(self) -> None:
+        retry_s = 1
+        while True:
+            try:
+                async with asyncio.timeout(_ANSWER_S):
+                    await self._ask_logind()
+                return
+            except (OSError, BusError) as error:
+                if retry_s == 1:
+                    log.warning("reboots are not held off: %s", str(error) or "logind is silent")
+            await asyncio.sleep(retry_s)
+            retry_s = min(retry_s * 2, _LONGEST_RETRY_S)
+
+    async def _ask_logind(self) -> None:
+        # A connection of its own, so that the public one never accepts descriptors.
+        connection = await Connection.open("system", with_descriptors=True)
+        try:
+            await connection.call(
+                "org.freedesktop.login1",
+                "/org/freedesktop/login1",
+                "org.freedesktop.login1.Manager.Inhibit",
+                "ssss",
+                *("shutdown:sleep", "sosphone", "An emergency call is in progress", "block"),
+            )
+            if not connection.descriptors:
+                raise ConnectionError("logind sent no lock")
+            self._hold(connection.descriptors.pop())
+        finally:
+            connection.close()

@@ -1,0 +1,136 @@
+"""The phone on the bus. Whatever the bus does, nothing here waits in the caller or piles up."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from dbus_next.constants import MessageFlag, MessageType, NameFlag, RequestNameReply
+from dbus_next.message import Message
+
+from agent.bus import api
+from agent.bus.api import Controls
+from agent.bus.connection import BusError, BusKind, Connection
+from agent.bus.dispatch import answer
+from agent.bus.inhibitor import Inhibitor
+from agent.status import Status
+
+log = logging.getLogger(__name__)
+
+_FIRST_RETRY_S = 0.25
+_LONGEST_RETRY_S = 15
+_JOIN_S = 10
+_MAX_WAITING_SIGNALS = 16
+_REST_PER_WORK = 4  # so a flood gets a fifth of a core at most
+
+
+class BusService:
+    """Every method returns at once, and must be called from the running asyncio loop."""
+
+    def __init__(self, kind: BusKind, controls: Controls) -> None:
+        self._kind = kind
+        self._controls = controls
+        self._status = Status()
+        self._call_signals: deque[tuple[str, str]] = deque(maxlen=_MAX_WAITING_SIGNALS)
+        self._changed = asyncio.Event()
+        self._inhibitor = Inhibitor()
+        self._task: asyncio.Task[None] | None = None
+
+    def start(self) -> None:
+        self._task = asyncio.create_task(self._stay_connected())
+
+    def publish(self, status: Status) -> None:
+        """Changes are merged while the bus lags, but each call's start and end is kept."""
+        before, self._status = self._status, status
+        if before.emergency_call != status.emergency_call:
+            if before.emergency_call is not None:
+                self._call_signals.append(("EmergencyCallEnded", before.emergency_call))
+            if status.emergency_call is not None:
+                self._call_signals.append(("EmergencyCallStarted", status.emergency_call))
+        if status != before:
+            self._changed.set()
+
+    def hold_off_reboot(self, wanted: bool) -> None:
+        # A phone on the session bus is a developer's, whose computer may reboot when it likes.
+        self._inhibitor.want(wanted and self._kind == "system")
+
+    def close(self) -> None:
+        self._inhibitor.want(False)
+        if self._task:
+            self._task.cancel()
+
+    async def _stay_connected(self) -> None:
+        retry_s = _FIRST_RETRY_S
+        reported = None
+        while True:
+            began = time.monotonic()
+            try:
+                await self._serve()
+            except* Exception as errors:
+                error = errors.exceptions[0]
+                if time.monotonic() - began > _LONGEST_RETRY_S:
+                    retry_s, reported = _FIRST_RETRY_S, None
+                if (problem := str(error) or "it does not answer") != reported:
+                    trace = None if isinstance(error, OSError | BusError) else error
+                    log.warning("not on the %s bus: %s", self._kind, problem, exc_info=trace)
+                    reported = problem
+            await asyncio.sleep(retry_s)
+            retry_s = min(retry_s * 2, _LONGEST_RETRY_S)
+
+    async def _serve(self) -> None:
+        async with asyncio.timeout(_JOIN_S):
+            connection = await Connection.open(self._kind)
+        try:
+            async with asyncio.timeout(_JOIN_S):
+                flags = int(NameFlag.DO_NOT_QUEUE)
+                (reply,) = await connection.call_bus("RequestName", "su", api.BUS_NAME, flags)
+            if reply != RequestNameReply.PRIMARY_OWNER.value:
+                raise ConnectionError(f"another process owns {api.BUS_NAME}")
+            log.info("on the %s bus as %s", self._kind, api.BUS_NAME)
+            self._inhibitor.renew()
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._answer_calls(connection))
+                tasks.create_task(self._announce_changes(connection))
+        finally:
+            connection.close()
+
+    async def _answer_calls(self, connection: Connection) -> None:
+        """One at a time: while a reply waits for the bus, the bus keeps the calls behind it."""
+        while True:
+            began = time.thread_time()
+            call = await connection.receive()
+            if call.message_type is MessageType.METHOD_CALL:
+                reply = answer(call, self._controls)
+                if not call.flags & MessageFlag.NO_REPLY_EXPECTED:
+                    await connection.send(reply)
+            # The time may include other tasks' work, which is why it is capped.
+            await asyncio.sleep(min(time.thread_time() - began, 0.005) * _REST_PER_WORK)
+
+    async def _announce_changes(self, connection: Connection) -> None:
+        async def emit(interface: str, name: str, signature: str, body: Sequence[Any]) -> None:
+            await connection.send(
+                Message.new_signal(api.PATH, interface, name, signature, list(body))
+            )
+
+        announced: Status | None = None
+        while True:
+            self._changed.clear()
+            status, call_signals = self._status, tuple(self._call_signals)
+            known = api.properties(announced) if announced else {}
+            news = {k: v for k, v in api.properties(status).items() if v != known.get(k)}
+            if news:
+                body = [api.PHONE, news, []]
+                await emit(api.PROPERTIES_INTERFACE, "PropertiesChanged", "sa{sv}as", body)
+            if announced is None or _details(announced) != _details(status):
+                await emit(api.PHONE, "DetailsChanged", "", [])
+            for _ in call_signals:
+                name, number = self._call_signals.popleft()
+                await emit(api.PHONE, name, "s", [api.sendable(number)])
+            announced = status
+            await self._changed.wait()
+
+
+def _details(status: Status) -> object:
+    return status.whereabouts, status.remote_party

@@ -1,0 +1,81 @@
+"""`sosphone status`: could this phone call for help right now, and if not, why?"""
+
+import argparse
+import asyncio
+import json
+import re
+from typing import Any
+
+from agent.bus.client import NoBus, NoPhone, ask_phone
+from agent.commands.terminal import print_line
+from agent.config.option import add_config_option, phone_config
+
+_WAIT_S = 3
+# By the value of "ready". Exit code 2 is for a wrong command line, as in every command.
+_VERDICTS = {
+    True: (0, "Ready: this phone can call for help."),
+    False: (1, "NOT READY: this phone cannot call for help."),
+    None: (3, "UNKNOWN: the phone cannot be asked."),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_option(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.epilog = "Exit code: 0 it can call for help, 1 it cannot, 3 it cannot be asked."
+
+
+def run(options: argparse.Namespace) -> int:
+    report = _report(options)
+    exit_code, verdict = _VERDICTS[report["ready"]]
+    if options.json:
+        print(json.dumps(report, indent=2))
+        return exit_code
+    print(verdict)
+    rows = [("because", reason) for reason in report["blockers"]]
+    rows += [("warning", warning) for warning in report["warnings"]]
+    for label, text in rows + (_details(report) if "state" in report else []):
+        print_line(f"  {label + ':':<19}{text}")
+    return exit_code
+
+
+def _report(options: argparse.Namespace) -> dict[str, Any]:
+    kind = phone_config(options).dbus
+    try:
+        if kind == "off":
+            raise NoBus("the configuration has `dbus: off`: set it to system")
+        properties, location = asyncio.run(ask_phone(kind, _WAIT_S))
+    except NoBus as error:
+        return {"ready": None, "blockers": [str(error)], "warnings": []}
+    except NoPhone as error:
+        return {"ready": False, "blockers": [str(error)], "warnings": []}
+    report = {re.sub("(?<!^)(?=[A-Z])", "_", name).lower(): v for name, v in properties.items()}
+    return report | {"emergency_numbers": dict(report["emergency_numbers"]), "location": location}
+
+
+def _details(report: dict[str, Any]) -> list[tuple[str, str]]:
+    flags = {
+        f"emergency call to {report['emergency_call']}": report["emergency_call"],
+        "locked": report["locked"],
+        "handset lifted": report["off_hook"],
+        "callback window open": report["callback_window"],
+        "do not disturb": report["do_not_disturb"],
+    }
+    detail = report["registration_detail"]
+    rows = [
+        ("state", ", ".join([report["state"], *(name for name, on in flags.items() if on)])),
+        ("registration", report["registration"] + (f" ({detail})" if detail else "")),
+        ("emergency numbers", ", ".join(report["emergency_numbers"])),
+        ("location", _location(report)),
+        ("last test call", report["last_test_call"]),
+    ]
+    return [row for row in rows if row[1]]
+
+
+def _location(report: dict[str, Any]) -> str:
+    if not (source := report["location_source"]):
+        return "none"
+    origin = source if report["location_current"] else f"{source}, not confirmed on this network"
+    if (location := report["location"]) is None:
+        return f"shown only to root and the group sosphone-control ({origin})"
+    return f"{location.get('description', 'by reference')} ({origin})"
