@@ -1,0 +1,156 @@
+"""The phone's whole image under QEMU: systemd, the kernel's GPIO and ALSA, and a disk."""
+
+import tempfile
+import time
+import uuid
+from pathlib import Path
+from typing import Self
+
+import yaml
+
+from hil.background import Background
+from hil.errors import RigError, Unmet
+from hil.journal import Journal, Observed
+from hil.net import LOOPBACK, Address, free_port
+from hil.rigfile import Section, Settings, merged
+from hil.targets.base import Target
+from hil.targets.qemu_disk import Disk
+from hil.targets.qemu_initrd import add_rig
+from hil.targets.qemu_link import Link
+from hil.targets.qemu_machine import Machine
+from hil.targets.qemu_network import RIG_HOST, Cable
+from hil.vm.cache import VmError
+
+DEFAULT_IMAGE = Path("build/sosphone-qemu.img")
+BOOT_TIMEOUT_S = 240.0
+COMMAND_TIMEOUT_S = 90.0
+
+# The rig's side of the wiring in the `qemu` board profile: pairs of nodes that a switch joins.
+GROUND = 32
+HOOK = (0, GROUND)
+SWITCHES = {"OVERRIDE": (9, GROUND)} | {
+    key: (1 + row, 5 + column)
+    for row, keys in enumerate(["123A", "456B", "789C", "*0#D"])
+    for column, key in enumerate(keys)
+}
+BELL, LAMP = 1 << 10, 1 << 11
+
+
+class QemuTarget(Target):
+    """Runs a copy of `image`. With `settings` of None, the image keeps its own configuration."""
+
+    rig_host = RIG_HOST
+    key_s = 0.25  # an emulated CPU on a busy host can stall for longer than a finger's 80 ms
+
+    def __init__(self, image: Path, settings: Settings | None) -> None:
+        super().__init__()
+        self._folder = tempfile.TemporaryDirectory(prefix="sosphone-rig-")
+        self.disk = Disk(image, Path(self._folder.name))
+        self.sip_address = Address(LOOPBACK, free_port())
+        self.board_uuid: uuid.UUID | None = uuid.uuid4()
+        self.output: Journal[Observed[str]] = Journal(limit=50_000)
+        self.machine: Machine | None = None
+        self._link: Link | None = None
+        self._background = Background("qemu target")
+        self.cable = Cable(self._background)
+        self.settings: Settings = {
+            "version": 1,
+            "board": {"driver": "gpio", "profile": "qemu"},
+            "audio": {"driver": "alsa", "device": "plughw:Loopback,0"},
+            "sip": {"listen": f"0.0.0.0:{self.sip_address.port}"},
+            "location": {"sources": []},
+        }
+        if settings is not None:
+            self.configure(settings)
+
+    @classmethod
+    def from_rig(cls, options: Section, settings: Settings) -> Self:
+        options.allow_only("image")
+        try:
+            return cls(options.path("image") if "image" in options else DEFAULT_IMAGE, settings)
+        except VmError as error:
+            raise RigError(str(error)) from None
+
+    def configure(self, settings: Settings) -> None:
+        """Lay more settings over the file on the boot partition, while the power is off."""
+        assert not self.machine, "the guest has the boot partition mounted"
+        self.settings = merged(self.settings, settings)
+        self.disk.store("sosphone.yaml", yaml.safe_dump(self.settings).encode())
+
+    @property
+    def log(self) -> str:
+        return "\n".join(line.value for line in self.output)
+
+    def set_hook(self, off_hook: bool) -> None:
+        self._set_contact(HOOK, off_hook)
+
+    def set_key(self, key: str, down: bool) -> None:
+        self._set_contact(SWITCHES[key], down)
+
+    def run(self, command: str, *, status: int | None = 0) -> str:
+        """What a shell command printed, run as the guest's root. `status` None accepts any."""
+        assert self._link, "the power is off"
+        reply = self._link.ask(COMMAND_TIMEOUT_S, run=command)
+        if status not in (None, reply.status):
+            raise Unmet(f"`{command}` exited with {reply.status}, not {status}:\n{reply.output}")
+        return reply.output.strip()
+
+    def power_on(self) -> None:
+        assert not self.machine, "the power is already on"
+        try:
+            self._start()
+        except VmError as error:
+            raise RigError(str(error)) from None
+        assert self.machine and self._link
+        deadline = time.monotonic() + BOOT_TIMEOUT_S
+        while not self._link.alive.wait(1):
+            if not self.machine.running or time.monotonic() > deadline:
+                raise self.machine.console.unmet("expected the image to boot")
+        self.run("systemctl is-system-running --wait", status=None)
+        self.run("/lib/systemd/systemd-networkd-wait-online --any --ipv4")
+        if (state := self.run("systemctl is-active sosphone", status=None)) != "active":
+            raise Unmet(f"the daemon is {state}, not ready; it printed:\n{self.log}")
+
+    def cut_power(self) -> None:
+        if self.machine:
+            self.machine.cut_power()
+        if self._link:
+            self._link.close()
+        self.machine = self._link = None
+        self._show_levels(0)
+
+    def close(self) -> None:
+        if self._background.closed:
+            return
+        self.cut_power()
+        self.cable.close()
+        self._folder.cleanup()
+        self._background.close()
+
+    def _start(self) -> None:
+        kernel, initrd = self.disk.fetch("vmlinuz"), self.disk.fetch("initrd.img")
+        add_rig(initrd, kernel, BELL | LAMP, [HOOK] if self.off_hook else [])
+        arguments = self.disk.fetch("cmdline.txt").read_text().strip()
+        link = self._link = Link(self._show_levels, self._log, self.microphone, self.earpiece)
+        options: list[str | Path] = [
+            *("-m", "512", "-smp", "2", "-kernel", kernel, "-initrd", initrd),
+            *("-append", f"{arguments} boot=rig mitigations=off cryptomgr.notests"),
+            *("-drive", f"file={str(self.disk.path).replace(',', ',,')},format=raw,if=virtio"),
+            *("-device", "virtio-rng-pci"),
+            *(("-uuid", str(self.board_uuid)) if self.board_uuid else ()),
+            *link.qemu_options(),
+            *self.cable.qemu_options(self.sip_address.port),
+        ]
+        sockets = [*link.guest_ends.values(), self.cable.phone_end, self.cable.nat_end]
+        self.machine = Machine("qemu-system-x86_64", options, sockets)
+
+    def _set_contact(self, nodes: tuple[int, int], closed: bool) -> None:
+        if self._link:
+            self._link.ask(COMMAND_TIMEOUT_S, contact=[*nodes, closed])
+
+    def _show_levels(self, levels: int) -> None:
+        self.bell.set(bool(levels & BELL))
+        self.lamp.set(bool(levels & LAMP))
+
+    def _log(self, line: str) -> None:
+        self.output.add(Observed(time.monotonic(), line))

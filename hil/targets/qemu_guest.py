@@ -1,0 +1,90 @@
+"""The rig's hands inside the guest. The guest's own Python runs this file, so it stands alone.
+
+It speaks JSON lines on a virtio port. Requests are {"id", "contact": [a, b, closed]} and
+{"id", "run": command}; each gets {"id", "status", "output"}. It reports {"levels": mask} of the
+watched lines whenever that changes.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+CHIP = Path("/sys/module/gpio_contacts/parameters")
+CONTROL_PORT, AUDIO_PORT, LOG_PORT = 1, 2, 3
+BOUNCES = 3
+BOUNCE_S = 0.0005
+WATCH_S = 0.01
+PCM = "-q -D hw:Loopback,1 -t raw -f S16_LE -r 8000 -c 1 --period-size=160"
+
+
+def open_port(number: int) -> int:
+    return os.open(next(Path("/dev").glob(f"vport*p{number}")), os.O_RDWR)
+
+
+class Hands:
+    def __init__(self) -> None:
+        self._port = open_port(CONTROL_PORT)
+        self._contact = os.open(CHIP / "contact", os.O_WRONLY)
+        self._sending = threading.Lock()
+
+    def serve(self) -> None:
+        for line in open(self._port, closefd=False):  # noqa: SIM115
+            request = json.loads(line)
+            if "contact" in request:
+                self._move(*request["contact"])
+                self._send(id=request["id"], status=0, output="")
+            else:
+                threading.Thread(target=self._run, args=[request], daemon=True).start()
+
+    def watch(self, mask: int) -> None:
+        levels, reported = os.open(CHIP / "levels", os.O_RDONLY), None
+        while True:
+            now = int(os.pread(levels, 32, 0)) & mask
+            if now != reported:
+                self._send(levels=now)
+                reported = now
+            time.sleep(WATCH_S)
+
+    def _move(self, a: int, b: int, closed: bool) -> None:
+        for touching in [closed, not closed] * BOUNCES + [closed]:
+            os.pwrite(self._contact, f"{a} {b} {int(touching)}".encode(), 0)
+            # A sleep could last long enough, under emulation, to be a press of its own.
+            until = time.monotonic() + BOUNCE_S
+            while time.monotonic() < until:
+                pass
+
+    def _run(self, request: dict[str, Any]) -> None:
+        done = subprocess.run(
+            ["nice", "-n", "20", "sh", "-c", request["run"]],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        )
+        output = done.stdout.decode(errors="replace")
+        self._send(id=request["id"], status=done.returncode, output=output)
+
+    def _send(self, **message: object) -> None:
+        unsent = json.dumps(message).encode() + b"\n"
+        with self._sending:
+            while unsent:
+                unsent = unsent[os.write(self._port, unsent) :]
+
+
+def main(watched_lines: int) -> None:
+    audio = open_port(AUDIO_PORT)
+    subprocess.Popen(["aplay", *PCM.split(), "--buffer-size=1280"], stdin=audio)
+    subprocess.Popen(["arecord", *PCM.split(), "--buffer-size=8000"], stdout=audio)
+    follow = "nice -n 20 journalctl --boot --follow --lines=all --output=cat --unit=sosphone"
+    subprocess.Popen(follow.split(), stdout=open_port(LOG_PORT))
+    hands = Hands()
+    threading.Thread(target=hands.watch, args=[watched_lines], daemon=True).start()
+    hands.serve()
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

@@ -1,0 +1,65 @@
+"""Brings the rig's modules and program into the guest, without touching the image.
+
+They are appended to the image's initrd, where `boot=rig` finds them, and end up in /run.
+"""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from hil.errors import RigError
+from hil.vm.cache import run_tool
+from hil.vm.kernel import fetch_kernel
+
+BOOT_SCRIPT = """
+mountroot() {{
+    local_mount_root
+    for module in /rig/modules/*; do insmod "$module" 2>/dev/null; done  # a few are loaded
+    {contacts}
+    cp -a /rig/run/. /run
+}}
+"""
+
+# Starting before the phone means stopping after it, so the rig sees a shutdown to its end.
+UNIT = """
+[Unit]
+Before=sosphone.service
+[Service]
+ExecStart=/usr/bin/python3 -I /run/rig.py {watched_lines}
+Nice=-20
+"""
+
+
+def add_rig(
+    initrd: Path, kernel_image: Path, watched_lines: int, closed: Iterable[tuple[int, int]]
+) -> None:
+    """`closed` are the contacts that are already closed at power-on."""
+    kernel = fetch_kernel()
+    # A bzImage names its version in its uncompressed start.
+    if not re.search(re.escape(f"{kernel.version} (").encode(), kernel_image.read_bytes()[:65536]):
+        raise RigError(
+            "the rig's GPIO module does not fit the image's kernel: "
+            f"run make image BOARD=qemu KERNEL={kernel.version}"
+        )
+    contacts = "; ".join(
+        f"echo {a} {b} 1 >/sys/module/gpio_contacts/parameters/contact" for a, b in closed
+    )
+    modules = [*kernel.module_files("virtio_console", "snd_aloop"), *kernel.built_modules]
+    with tempfile.TemporaryDirectory() as folder:
+        tree = Path(folder)
+        units = tree / "rig/run/systemd/system"
+        for needed in (tree / "scripts", tree / "rig/modules", units / "multi-user.target.wants"):
+            needed.mkdir(parents=True)
+        (tree / "scripts/rig").write_text(BOOT_SCRIPT.format(contacts=contacts))
+        for order, module in enumerate(modules):
+            shutil.copy(module, tree / f"rig/modules/{order:03}-{module.name}")
+        shutil.copy(Path(__file__).with_name("qemu_guest.py"), tree / "rig/run/rig.py")
+        (units / "rig.service").write_text(UNIT.format(watched_lines=watched_lines))
+        (units / "multi-user.target.wants/rig.service").symlink_to("../rig.service")
+        names = "\n".join(str(path.relative_to(tree)) for path in sorted(tree.rglob("*")))
+        run_tool("cpio", "-o", "--format=newc", "--owner=0:0", "-O", "cpio", cwd=tree, stdin=names)
+        with initrd.open("ab") as file:
+            file.write(bytes(-file.tell() % 4))  # the kernel wants each archive aligned
+            file.write((tree / "cpio").read_bytes())

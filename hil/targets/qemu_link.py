@@ -1,0 +1,90 @@
+"""The rig's end of the virtio ports that qemu_guest.py serves."""
+
+import contextlib
+import itertools
+import json
+import socket
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hil.journal import Journal
+from hil.sound import FRAME_BYTES, Ear, Voice
+from hil.targets.qemu_guest import AUDIO_PORT, CONTROL_PORT, LOG_PORT
+from hil.targets.qemu_machine import read_lines
+
+
+@dataclass(frozen=True)
+class Reply:
+    at: float
+    id: int
+    status: int
+    output: str
+
+
+class Link:
+    def __init__(
+        self,
+        on_levels: Callable[[int], None],
+        on_log: Callable[[str], None],
+        microphone: Voice,
+        earpiece: Ear,
+    ) -> None:
+        self.alive = threading.Event()
+        self._on_levels, self._microphone, self._earpiece = on_levels, microphone, earpiece
+        self._replies: Journal[Reply] = Journal(limit=1000)
+        self._ids = itertools.count()
+        self._ours: dict[int, socket.socket] = {}
+        self.guest_ends: dict[int, socket.socket] = {}
+        for port in (CONTROL_PORT, AUDIO_PORT, LOG_PORT):
+            self._ours[port], self.guest_ends[port] = socket.socketpair()
+        self._streams = {port: end.makefile("rb") for port, end in self._ours.items()}
+        self._threads = [
+            read_lines(self._streams[CONTROL_PORT], self._receive),
+            read_lines(self._streams[LOG_PORT], on_log),
+            threading.Thread(target=self._exchange_audio, daemon=True),
+        ]
+        self._threads[-1].start()
+
+    def qemu_options(self) -> list[str]:
+        options = ["-device", "virtio-serial-pci"]
+        for port, end in self.guest_ends.items():
+            options += ["-chardev", f"socket,id=port{port},fd={end.fileno()}"]
+            options += ["-device", f"virtserialport,nr={port},chardev=port{port}"]
+        return options
+
+    def ask(self, timeout: float, **request: object) -> Reply:
+        number, asked = next(self._ids), time.monotonic()
+        self._ours[CONTROL_PORT].sendall(json.dumps({"id": number, **request}).encode() + b"\n")
+        return self._replies.wait_for(
+            lambda reply: reply.id == number, f"a reply to {request}", since=asked, timeout=timeout
+        )
+
+    def close(self) -> None:
+        """After QEMU has ended."""
+        for end in self.guest_ends.values():
+            end.close()
+        for thread in self._threads:
+            thread.join()
+        for port, end in self._ours.items():
+            self._streams[port].close()
+            end.close()
+
+    def _receive(self, line: str) -> None:
+        try:
+            message = json.loads(line)
+        except ValueError:  # cut short by a power cut
+            return
+        if "levels" in message:
+            self._on_levels(message["levels"])
+            self.alive.set()
+        else:
+            self._replies.add(Reply(time.monotonic(), **message))
+
+    def _exchange_audio(self) -> None:
+        """A frame for a frame: on the guest's own clock, no backlog builds when it runs slow."""
+        with contextlib.suppress(ConnectionError):
+            while frame := self._streams[AUDIO_PORT].read(FRAME_BYTES):
+                self._earpiece.hear(frame)
+                self._ours[AUDIO_PORT].sendall(self._microphone.next_frame())

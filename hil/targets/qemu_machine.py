@@ -1,0 +1,74 @@
+"""One run of QEMU, from power-on to power-off."""
+
+import shutil
+import socket
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from hil.errors import RigError
+from hil.journal import Journal, Observed
+
+
+def read_lines(lines: Iterable[bytes], handle: Callable[[str], None]) -> threading.Thread:
+    """Hand over each line, on a thread that ends with the stream."""
+
+    def read() -> None:
+        try:
+            for line in lines:
+                handle(line.decode(errors="replace").rstrip())
+        except ConnectionResetError:  # QEMU was killed
+            pass
+
+    thread = threading.Thread(target=read, daemon=True)
+    thread.start()
+    return thread
+
+
+class Machine:
+    """`sockets` are those that `options` name by descriptor."""
+
+    def __init__(
+        self,
+        program: str,
+        options: Sequence[str | Path],
+        sockets: Sequence[socket.socket] = (),
+    ) -> None:
+        if not shutil.which(program):
+            raise RigError(f"{program} is missing: install QEMU")
+        self.console: Journal[Observed[str]] = Journal(limit=10_000)
+        common = ["-accel", "tcg", "-nodefaults", "-display", "none", "-serial", "stdio"]
+        self._process = subprocess.Popen(
+            [program, *common, "-no-reboot", *options],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            pass_fds=[end.fileno() for end in sockets],
+        )
+        assert self._process.stdout
+        self._reader = read_lines(
+            self._process.stdout, lambda line: self.console.add(Observed(time.monotonic(), line))
+        )
+
+    @property
+    def running(self) -> bool:
+        return self._process.poll() is None
+
+    def type(self, line: str) -> None:
+        """On the serial console."""
+        assert self._process.stdin
+        self._process.stdin.write(f"{line}\n".encode())
+        self._process.stdin.flush()
+
+    def wait_for_power_off(self, timeout: float) -> None:
+        """A guest that reboots powers off."""
+        self._reader.join(timeout)
+        if self._reader.is_alive():
+            raise self.console.unmet(f"expected the machine to stop within {timeout:g} s")
+
+    def cut_power(self) -> None:
+        with self._process:
+            self._process.kill()
+            self._reader.join()
