@@ -21,6 +21,11 @@ class LocationError(ValueError):
     """Input that a location codec cannot use. The text names the cause."""
 
 
+def one_line(text: str) -> str:
+    """A stranger's text, made fit for a log or a terminal."""
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f\ud800-\udfff]+", " ", text)
+
+
 @dataclass(frozen=True)
 class Civic:
     """An RFC 5139 address in one language: (name, text) pairs in schema order."""
@@ -173,7 +178,7 @@ class Location:
             centre = centre_of(self.geo)
             kind = "" if isinstance(self.geo, Point) else f" ({type(self.geo).__name__})"
             parts.append(f"{centre.lat:.6f} {centre.lon:.6f}{kind}")
-        return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", ", ".join(parts))
+        return one_line(", ".join(parts))
 
 
 @dataclass(frozen=True)

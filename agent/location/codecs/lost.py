@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from agent.countries import SOS
 from agent.location import header_safe
 from agent.location.codecs.pidf_writer import civic_element, escape, shape_element
 from agent.location.codecs.xml_reader import Element, parse
@@ -10,7 +11,6 @@ from agent.location.geometry import flattened
 from agent.location.model import Civic, LocationError, Mapping, Shape
 
 MEDIA_TYPE = "application/lost+xml"
-SOS = "urn:service:sos"
 
 _RESPONSES = (
     "findServiceResponse",

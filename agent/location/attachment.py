@@ -1,0 +1,33 @@
+"""Where the phone is plugged in, as far as it can tell."""
+
+from dataclasses import dataclass
+
+from agent.location.sources.interfaces import Network
+
+
+@dataclass(frozen=True)
+class Attachment:
+    network: Network | None = None
+    port: str | None = None  # the switch's chassis and port, from LLDP
+
+    def same_port_as(self, other: "Attachment") -> bool:
+        return self.port is not None and self.port == other.port
+
+    def differs_from(self, other: "Attachment") -> bool:
+        """True only on evidence. The port outranks the network, which can be renumbered."""
+        if self.port and other.port:
+            return self.port != other.port
+        return bool(self.network and other.network and self.network.differs_from(other.network))
+
+    def updated(self, seen: "Attachment") -> "Attachment":
+        """What is seen now, with whatever has merely dropped out of sight."""
+        if self.differs_from(seen):
+            return seen
+        network = seen.network or self.network
+        if network and self.network and not network.differs_from(self.network):
+            network = Network(
+                network.subnet,
+                network.gateway or self.network.gateway,
+                network.gateway_mac or self.network.gateway_mac,
+            )
+        return Attachment(network, seen.port or self.port)

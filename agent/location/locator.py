@@ -1,0 +1,213 @@
+"""Where the phone is and who to call: the one object that the rest of the daemon talks to."""
+
+import asyncio
+import importlib
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from agent.config.model import Config
+from agent.location.cache import Cache, Memory, Routes
+from agent.location.manual import location_of
+from agent.location.model import Whereabouts
+from agent.location.rule import Finding, choose
+from agent.location.schedule import Allowance
+
+if TYPE_CHECKING:
+    from agent.location.mapper import Mapper
+    from agent.location.survey import Survey
+
+log = logging.getLogger(__name__)
+
+# Loaded one in each turn of the loop, so that a key press never waits for them all.
+_LATE_IMPORTS = (
+    "h11",
+    "agent.nameserver",
+    "agent.location.codecs.held",
+    "agent.location.sources.held_client",
+    "agent.location.sources.lan",
+    "agent.location.survey",
+    "agent.location.mapper",
+)
+
+
+class Locator:
+    """`known` is right from construction on. `changed` is called on the loop when it changes.
+
+    With `inspect`, every source is asked even beside location.manual, and nothing is stored.
+    """
+
+    def __init__(
+        self, config: Config, changed: Callable[[Whereabouts], None], *, inspect: bool = False
+    ) -> None:
+        self._config = config
+        self._changed = changed
+        self._inspect = inspect
+        settings = config.location
+        self._manual = location_of(settings.manual)
+        self._fallback = location_of(settings.fallback, "Default")
+        self._sources: tuple[str, ...] = tuple(dict.fromkeys(settings.sources))
+        if self._manual and not inspect:
+            # DHCP may still name a LoST server.
+            self._sources = ("dhcp",) if "dhcp" in self._sources else ()
+        self._cache = Cache(config.state_dir)
+        self._memory, self._routes = self._cache.load()
+        if self._memory and (self._manual or self._memory.source not in self._sources):
+            self._memory = None
+        if not settings.lost_url and "dhcp" not in self._sources:
+            self._routes = Routes()
+        self._survey: Survey | None = None
+        self._mapper: Mapper | None = None
+        self._may_ask = bool(self._sources or settings.lost_url)
+        self._quiet_until = 0.0
+        self._call_refreshes = Allowance(burst=3, period_s=10)
+        self._tasks: set[asyncio.Task[None]] = set()
+        self.reason = ""
+        self.known = self._decide()
+
+    @property
+    def findings(self) -> dict[str, Finding]:
+        return self._survey.findings if self._survey else {}
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """Each is "source: what is wrong". A silent source is none once another has answered."""
+        found = self._survey.problems if self._survey else []
+        if self.known.current and not self._inspect:
+            found = [problem for problem in found if problem[0] in (self.known.source, "link")]
+        if mapper := self._mapper:
+            found += [("lost", text) for text in (mapper.job.problem, *mapper.warnings) if text]
+        if self._cache.file.problem:
+            found.append(("cache", self._cache.file.problem))
+        return tuple(f"{source}: {text}" for source, text in found)
+
+    def start(self) -> None:
+        """Call on the running loop."""
+        if self._may_ask:
+            self._spawn(asyncio.create_task(self._load_and_begin()))
+
+    def refresh(self, done: Callable[[], None]) -> None:
+        """Ask again for a call (RFC 6881 ED-54, ED-55). `done` is called once, however it goes."""
+        self._begin()
+        survey, mapper = self._survey, self._mapper
+        if survey and mapper and self._call_refreshes.take():
+            self._spawn(asyncio.create_task(self._refresh(survey, mapper, done)))
+        else:
+            done()
+
+    async def settled(self) -> None:
+        """Wait until every question under way has been answered or has failed."""
+        if self._survey and self._mapper:
+            jobs = [*self._survey.jobs.values(), self._mapper.job]
+            while running := [job for job in jobs if job.running]:
+                await running[0].finished()
+
+    def close(self) -> None:
+        self._may_ask = False
+        for task in self._tasks:
+            task.cancel()
+        if self._survey and self._mapper:
+            self._survey.close()
+            self._mapper.job.stop()
+        self._survey = self._mapper = None
+        self._cache.file.flush()
+
+    def _spawn(self, task: asyncio.Task[None]) -> None:
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    async def _load_and_begin(self) -> None:
+        for module in _LATE_IMPORTS:
+            importlib.import_module(module)
+            await asyncio.sleep(0)
+        self._begin()
+
+    def _begin(self) -> None:
+        if not self._may_ask or self._survey:
+            return
+        try:
+            from agent.location.mapper import Mapper
+            from agent.location.sources.lost_client import LostClient
+            from agent.location.survey import Survey
+            from agent.nameserver import Resolver
+
+            settings, resolver = self._config.location, Resolver(self._config.nameservers)
+            self._survey = Survey(settings, self._sources, resolver, self._update, self._ask_lost)
+            self._mapper = Mapper(
+                LostClient(settings, resolver),
+                self._survey.lost_domain,
+                lambda: self._routes,
+                self._mapped,
+            )
+            self._survey.start()
+        except Exception:
+            # This can run between a caller's digits, and the call must still go out.
+            log.exception("location discovery could not start")
+            self._may_ask = False
+
+    async def _refresh(self, survey: "Survey", mapper: "Mapper", done: Callable[[], None]) -> None:
+        self._quiet_until = 0
+        try:
+            survey.hurry()
+            mapper.job.hurry()
+            # A call does not wait for a source that has had nothing to say while another has.
+            for name, job in survey.jobs.items():
+                if name == self.known.source or not self.known.current:
+                    await job.finished()
+            await mapper.job.finished()
+        finally:
+            if self._survey:
+                done()
+        if self.known.source == "held":
+            await survey.refine_for_dispatch()
+
+    def _ask_lost(self, delay_s: float) -> None:
+        self._quiet_until = asyncio.get_running_loop().time() + delay_s
+        if self._mapper:
+            self._mapper.job.restart(delay_s)
+
+    def _mapped(self, routes: Routes) -> None:
+        self._routes = routes
+        self._update()
+
+    def _update(self) -> None:
+        before, routes = self.known, self._routes
+        self.known = self._decide()
+        if not routes.are_for(self.known.location):
+            self._ask_lost(max(0, self._quiet_until - asyncio.get_running_loop().time()))
+        if not self._inspect:
+            self._cache.save(self._memory, self._routes)
+        if self.known != before:
+            self._changed(self.known)
+
+    def _decide(self) -> Whereabouts:
+        if self._memory and self._has_moved_since(self._memory):
+            log.info("the phone has been moved: its last location is dropped")
+            self._memory = None
+        said = [self.findings[name] for name in self._sources if name in self.findings]
+        remembered = replace(self._memory.location, remembered=True) if self._memory else None
+        choice = choose(self._manual, said, remembered, self._fallback)
+        self.reason, winner = choice.reason, choice.finding or Finding("")
+        elin = self._survey.elin if self._survey and not self._manual else None
+        if self._memory and winner.source == "cache":
+            elin = elin or self._memory.elin
+        elif self._survey and winner.location and winner.source in self._sources:
+            self._memory = Memory(winner.source, winner.location, elin, self._survey.attachment)
+        if not self._routes.are_for(winner.location):
+            self._routes = self._routes.carried_to(winner.location)
+        return Whereabouts(
+            winner.location,
+            winner.uris,
+            elin,
+            self._routes.mappings,
+            winner.source or None,
+            choice.current,
+        )
+
+    def _has_moved_since(self, memory: Memory) -> bool:
+        if self._survey is None or self._survey.attachment.same_port_as(memory.attachment):
+            return False
+        # Where no switch names its ports, the sign of a move is that the source has nothing now.
+        disowned = self.findings.get(memory.source) == Finding(memory.source)
+        return disowned or self._survey.attachment.differs_from(memory.attachment)

@@ -1,0 +1,51 @@
+"""Keeping LoST's mappings in step with the location."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+
+from agent.location.cache import Routes
+from agent.location.model import Mapping
+from agent.location.schedule import DAY_S, Job, Unavailable
+from agent.location.sources.lost_client import LostClient
+
+
+class Mapper:
+    """`current` gives the routes as they stand, and `learnt` is handed better ones."""
+
+    def __init__(
+        self,
+        client: LostClient,
+        domain: Callable[[], Awaitable[str | None]],
+        current: Callable[[], Routes],
+        learnt: Callable[[Routes], None],
+    ) -> None:
+        self.job = Job("lost", self._map)
+        self.warnings: tuple[str, ...] = ()
+        self._client = client
+        self._domain = domain
+        self._current = current
+        self._learnt = learnt
+
+    async def _map(self) -> float:
+        location = self._current().location
+        services = None
+        if location:
+            services = await self._client.services(await self._domain(), location, self._add)
+        self.warnings = tuple(services.warnings) if services else ()
+        if services is None:
+            return DAY_S
+        # ED-55: a mapping that could not be refreshed is better than none.
+        stale = [old for old in self._current().mappings if old.service in services.unanswered]
+        asked_for = [new for asked, new in services.mappings.items() if asked == new.service]
+        self._publish([*asked_for, *stale, *services.mappings.values()])
+        if services.unanswered:
+            raise Unavailable(next(iter(services.unanswered.values())))
+        return services.lifetime_s
+
+    def _add(self, mapping: Mapping) -> None:
+        self._publish([mapping, *self._current().mappings])
+
+    def _publish(self, best_first: list[Mapping]) -> None:
+        by_service = {mapping.service: mapping for mapping in reversed(best_first)}
+        ordered = sorted(by_service.values(), key=lambda mapping: mapping.service)
+        self._learnt(replace(self._current(), mappings=tuple(ordered)))

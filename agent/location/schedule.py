@@ -1,0 +1,110 @@
+"""When to ask again, so that a building of phones does not flood its servers."""
+
+import asyncio
+import logging
+import random
+import time
+from collections.abc import Awaitable, Callable
+
+log = logging.getLogger(__name__)
+
+START_JITTER_S = 1.0
+DAY_S = 86400.0
+SHORTEST_REFRESH_S = 10.0
+UNKNOWN_LIFETIME_S = 3600.0
+FIRST_RETRY_S = 2.0
+LONGEST_RETRY_S = 900.0
+
+
+class Unavailable(Exception):
+    """A source gave no usable answer. The text says why, and holds no secret."""
+
+
+def refresh_delay(lifetime_s: float | None) -> float:
+    """Shortly before an answer expires, and at least daily. None is an unreadable expiry."""
+    if lifetime_s is None or lifetime_s <= 0:
+        lifetime_s = UNKNOWN_LIFETIME_S
+    return max(SHORTEST_REFRESH_S, min(lifetime_s, DAY_S) * random.uniform(0.8, 0.95))
+
+
+def retry_delay(failures: int) -> float:
+    longest = min(LONGEST_RETRY_S, FIRST_RETRY_S * (1 << min(failures - 1, 20)))
+    return longest * random.uniform(0.5, 1)
+
+
+class Allowance:
+    """A token bucket: `burst` at once, then one in every `period_s`."""
+
+    def __init__(self, burst: int, period_s: float) -> None:
+        self._burst = burst
+        self._period_s = period_s
+        self._full_at = 0.0
+
+    def take(self) -> bool:
+        now = time.monotonic()
+        if self._full_at - now > (self._burst - 1) * self._period_s:
+            return False
+        self._full_at = max(self._full_at, now) + self._period_s
+        return True
+
+
+class Job:
+    """Work that repeats. It returns its answer's lifetime, or raises Unavailable to back off."""
+
+    def __init__(self, name: str, work: Callable[[], Awaitable[float | None]]) -> None:
+        self.name = name
+        self.problem: str | None = None
+        self._work = work
+        self._failures = 0
+        self._timer: asyncio.TimerHandle | None = None
+        self._task: asyncio.Task[None] | None = None
+
+    @property
+    def running(self) -> bool:
+        return self._task is not None
+
+    def restart(self, delay_s: float = 0) -> None:
+        """Circumstances have changed: abandon any attempt, and forget the failures."""
+        self.stop()
+        self._failures = 0
+        if delay_s > 0:
+            self._timer = asyncio.get_running_loop().call_later(delay_s, self.hurry)
+        else:
+            self.hurry()
+
+    def hurry(self) -> None:
+        """Run now, unless an attempt is under way."""
+        if self._task is None:
+            self.stop()
+            self._task = asyncio.create_task(self._attempt())
+
+    def stop(self) -> None:
+        for pending in (self._timer, self._task):
+            if pending:
+                pending.cancel()
+        self._timer = self._task = None
+
+    async def finished(self, timeout_s: float | None = None) -> None:
+        """Wait until no attempt is under way, or for `timeout_s` at most."""
+        while self._task:
+            await asyncio.wait([self._task], timeout=timeout_s)
+            if timeout_s is not None:
+                return
+
+    async def _attempt(self) -> None:
+        problem, lifetime_s = None, None
+        try:
+            lifetime_s = await self._work()
+        except Unavailable as error:
+            problem = str(error)
+        except Exception as error:
+            log.exception("%s failed unexpectedly", self.name)
+            problem = f"internal error: {type(error).__name__}"
+        if self._task is not asyncio.current_task():
+            return  # the work's own result restarted this job
+        if problem and problem != self.problem:
+            log.info("%s: %s", self.name, problem)
+        self.problem, self._task = problem, None
+        self._failures = self._failures + 1 if problem else 0
+        delay_s = retry_delay(self._failures) if problem else refresh_delay(lifetime_s)
+        self._timer = asyncio.get_running_loop().call_later(delay_s, self.hurry)

@@ -1,0 +1,251 @@
+"""Just enough HTTP for HELD and LoST: bounded, verified, and never through a proxy."""
+
+import asyncio
+import base64
+import os
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import quote, unquote, urljoin, urlsplit
+
+import h11
+
+from agent import __version__
+from agent.location import clock
+from agent.location.codecs.xml_reader import MAX_BYTES
+from agent.location.schedule import Unavailable
+from agent.nameserver import DnsUnavailable, Resolver
+
+DEADLINE_S = 6.0  # for a whole exchange, redirects included
+CONNECT_S = 2.0  # for each address, TLS included
+MAX_REDIRECTS = 4
+
+_PORTS = {"http": 80, "https": 443}
+_X509_V_FLAG_NO_CHECK_TIME = 0x200000
+
+
+@dataclass(frozen=True)
+class Login:
+    username: str
+    password: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Url:
+    scheme: str
+    host: str
+    port: int
+    target: str = field(repr=False)  # its query may hold a token
+    login: Login | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "Url":
+        try:
+            parts = urlsplit(text)
+            host, port = parts.hostname or "", parts.port or _PORTS[parts.scheme]
+            host = host if host.isascii() else host.encode("idna").decode()
+            target = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
+            target = quote(target, safe="%/?:@!$&'()*+,;=[]")
+        except (KeyError, ValueError):
+            host = ""
+        if not host or not host.isprintable() or " " in host or parts.scheme not in _PORTS:
+            raise Unavailable("a server's address is not an http or https URL")
+        login = None
+        if parts.username:
+            login = Login(unquote(parts.username), unquote(parts.password or ""))
+        return cls(parts.scheme, host, port, target, login)
+
+    @property
+    def authority(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return host if self.port == _PORTS[self.scheme] else f"{host}:{self.port}"
+
+    @property
+    def origin(self) -> str:
+        """All of a URL that is safe to log."""
+        return f"{self.scheme}://{self.authority}"
+
+    def without_tls(self) -> "Url":
+        port = _PORTS["http"] if self.port == _PORTS["https"] else self.port
+        return Url("http", self.host, port, self.target.partition("?")[0])
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    headers: dict[str, str]  # names in lower case
+    body: bytes
+
+
+class Refused(Unavailable):
+    """The server answered with an HTTP error."""
+
+
+class _NoTls(Unavailable):
+    """No TLS session could be set up."""
+
+
+class HttpClient:
+    """`logins` are by origin, and go to no other: not after a redirect, nor without TLS."""
+
+    def __init__(
+        self,
+        resolver: Resolver,
+        ca_file: Path | None = None,
+        *,
+        logins: dict[str, Login] | None = None,
+        retry_without_tls: bool = False,
+    ) -> None:
+        self._resolver = resolver
+        self._ca_file = ca_file
+        self._logins = logins or {}
+        self._retry_without_tls = retry_without_tls
+        self._tls: ssl.SSLContext | None = None
+
+    async def request(self, address: str, media_type: str, body: bytes | None) -> Reply:
+        """POST `body`, or GET without one. Returns a 2xx reply or raises Unavailable."""
+        url = Url.parse(address)
+        logins = self._logins | ({url.origin: url.login} if url.login else {})
+        try:
+            return await self._follow(url, media_type, body, logins)
+        except _NoTls as failure:
+            if not self._retry_without_tls:
+                raise
+            try:
+                return await self._follow(url.without_tls(), media_type, body, {})
+            except Unavailable as second:
+                raise Unavailable(f"{failure}; then {second}") from None
+
+    async def _follow(
+        self, url: Url, media_type: str, body: bytes | None, logins: dict[str, Login]
+    ) -> Reply:
+        try:
+            async with asyncio.timeout(DEADLINE_S):
+                for _ in range(MAX_REDIRECTS + 1):
+                    reply = await self._exchange(url, media_type, body, logins.get(url.origin))
+                    if reply.status < 300:
+                        return reply
+                    if reply.status >= 400 or "location" not in reply.headers:
+                        raise Refused(f"{url.origin} answers HTTP {reply.status}")
+                    before, url = url, _redirected(url, reply.headers["location"])
+                    if (before.scheme, url.scheme) == ("https", "http"):
+                        if not self._retry_without_tls:
+                            raise Unavailable(f"{before.origin} redirects to a URL without TLS")
+                        logins = {}
+                    # RFC 5985 section 8. A longer pause than the deadline fails the attempt.
+                    if (pause := reply.headers.get("retry-after", "")[:6]).isdecimal():
+                        await asyncio.sleep(int(pause))
+        except TimeoutError:
+            raise Unavailable(f"{url.origin} gave no whole answer in {DEADLINE_S:g} s") from None
+        raise Unavailable(f"{url.origin} redirects more than {MAX_REDIRECTS} times")
+
+    async def _exchange(
+        self, url: Url, media_type: str, body: bytes | None, login: Login | None
+    ) -> Reply:
+        headers = [
+            ("Host", url.authority),
+            ("User-Agent", f"sosphone/{__version__}"),
+            ("Accept", media_type),
+            ("Cache-Control", "no-cache"),
+            ("Connection", "close"),
+        ]
+        if body:
+            headers += [("Content-Type", media_type), ("Content-Length", str(len(body)))]
+        if login:
+            secret = base64.b64encode(f"{login.username}:{login.password}".encode()).decode()
+            headers.append(("Authorization", f"Basic {secret}"))
+        reader, writer = await self._connect(url)
+        try:
+            protocol = h11.Connection(h11.CLIENT)
+            head = h11.Request(method="POST" if body else "GET", target=url.target, headers=headers)
+            writer.write(protocol.send(head) + (body or b""))
+            return await _read_reply(protocol, reader, url)
+        except h11.ProtocolError:
+            raise Unavailable(f"{url.origin} sent no complete HTTP reply") from None
+        except OSError as error:
+            raise Unavailable(f"{url.origin}: {_cause(error)}") from None
+        finally:
+            writer.transport.abort()
+
+    async def _connect(self, url: Url) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+        try:
+            addresses = await self._resolver.addresses(url.host)
+        except DnsUnavailable as error:
+            raise Unavailable(str(error)) from None
+        if not addresses:
+            raise Unavailable(f"{url.host} is not in DNS")
+        tls = self._tls_context() if url.scheme == "https" else None
+        causes = []
+        for address in addresses[:4]:
+            try:
+                async with asyncio.timeout(CONNECT_S):
+                    return await asyncio.open_connection(
+                        address, url.port, ssl=tls, server_hostname=url.host if tls else None
+                    )
+            except (OSError, ValueError) as error:
+                causes.append(_cause(error))
+        raise (_NoTls if tls else Unavailable)(f"{url.origin}: {causes[0]}")
+
+    def _tls_context(self) -> ssl.SSLContext:
+        if self._tls is None:
+            self._tls = _verifying_context(self._ca_file)
+        # In 1970 no certificate is valid yet. Its name and issuer are still checked.
+        flags = int(self._tls.verify_flags) & ~_X509_V_FLAG_NO_CHECK_TIME
+        flags |= 0 if clock.is_set() else _X509_V_FLAG_NO_CHECK_TIME
+        self._tls.verify_flags = ssl.VerifyFlags(flags)
+        return self._tls
+
+
+async def _read_reply(protocol: h11.Connection, reader: asyncio.StreamReader, url: Url) -> Reply:
+    status, headers, body, received = 0, {}, bytearray(), 0
+    while not isinstance(event := protocol.next_event(), h11.EndOfMessage):
+        if isinstance(event, h11.Response):
+            status = event.status_code
+            headers = {name.decode(): value.decode("latin-1") for name, value in event.headers}
+            if status >= 300:
+                break
+        elif isinstance(event, h11.Data):
+            body += event.data
+        elif event is h11.NEED_DATA:
+            # A read of buffered bytes does not yield, and a flood must not hold the loop.
+            await asyncio.sleep(0)
+            data = await reader.read(4096)
+            if (received := received + len(data)) > MAX_BYTES:
+                raise Unavailable(f"{url.origin} sends more than the limit of {MAX_BYTES} bytes")
+            protocol.receive_data(data)
+        elif not isinstance(event, h11.InformationalResponse):
+            raise h11.RemoteProtocolError("the connection ended")
+    return Reply(status, headers, bytes(body))
+
+
+def _redirected(url: Url, location: str) -> Url:
+    try:
+        return Url.parse(urljoin(url.origin + url.target, location))
+    except ValueError:
+        raise Unavailable(f"{url.origin} redirects to something that is not a URL") from None
+
+
+def _verifying_context(ca_file: Path | None) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    directory = ssl.get_default_verify_paths().capath
+    if directory and "SSL_CERT_FILE" not in os.environ and any(Path(directory).glob("*.0")):
+        # A hashed directory is read on demand. The bundle would hold the loop and take 2 MB.
+        context.load_verify_locations(capath=directory)
+    else:
+        context.load_default_certs()
+    try:
+        if ca_file:
+            context.load_verify_locations(ca_file)
+    except OSError as error:
+        raise Unavailable(f"cannot use location.ca_file {ca_file}: {_cause(error)}") from None
+    return context
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its certificate is not trusted ({error.verify_message})"
+    if isinstance(error, ssl.SSLError):
+        return f"TLS error {error.reason}"
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno)
+    return "no answer" if isinstance(error, TimeoutError) else "the connection failed"

@@ -1,0 +1,261 @@
+"""Running LLDP, DHCP and HELD side by side, and noticing when the phone is moved."""
+
+import asyncio
+import random
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from agent.config.location import LocationConfig
+from agent.location import clock, header_safe
+from agent.location.attachment import Attachment
+from agent.location.codecs.held import Identity
+from agent.location.model import Location
+from agent.location.rule import Finding
+from agent.location.schedule import DAY_S, START_JITTER_S, Allowance, Job, Unavailable
+from agent.location.sources import lan
+from agent.location.sources.held_client import HeldClient, NotKnown
+from agent.nameserver import Resolver
+
+DOMAIN_WAIT_S = 0.5  # for DHCP to name a server, before a configured one is asked
+FLAPPING_JITTER_S = 20.0
+
+
+class Survey:
+    """Holds only what has been learnt since the phone was last plugged in.
+
+    `changed` is called after anything may have changed. `ask_lost` is called, with a delay, when
+    LoST should be asked again although the location may be the same.
+    """
+
+    def __init__(
+        self,
+        config: LocationConfig,
+        sources: tuple[str, ...],
+        resolver: Resolver,
+        changed: Callable[[], None],
+        ask_lost: Callable[[float], None],
+    ) -> None:
+        self.findings: dict[str, Finding] = {}  # an empty one: the source knows of no location
+        self.attachment = Attachment()
+        jobs = (Job("dhcp", self._ask_dhcp), Job("held", self._ask_held))
+        self.jobs = {job.name: job for job in jobs if job.name in sources}
+        self._config = config
+        self._sources = sources
+        self._changed = changed
+        self._ask_lost = ask_lost
+        self._held = HeldClient(config, resolver)
+        self._watcher = lan.LinkWatcher(self._link_changed)
+        self._link_changes = Allowance(burst=10, period_s=10)
+        self._interface: str | None = None
+        self._lldp: lan.LldpListener | None = None
+        self._neighbour: lan.LldpNeighbour | None = None
+        self._dhcp: lan.DhcpAnswer | None = None
+        self._dhcp_was_asked = False
+        self._expiry: asyncio.TimerHandle | None = None
+        self._troubles: dict[str, str] = {}
+
+    @property
+    def elin(self) -> str | None:
+        return header_safe.elin(self._neighbour.elin) if self._neighbour else None
+
+    @property
+    def problems(self) -> list[tuple[str, str]]:
+        """(source, what is wrong)"""
+        found = [*self._troubles.items()]
+        found += [(name, job.problem) for name, job in self.jobs.items() if job.problem]
+        for name, said in (("lldp", self._neighbour), ("dhcp", self._dhcp)):
+            found += [(name, problem) for problem in (said.problems if said else ())]
+        return found
+
+    def start(self) -> None:
+        try:
+            self._watcher.start()
+        except OSError as error:
+            self._troubles["link"] = f"a move to another network can't be noticed: {error}"
+        self._use_interface(self._chosen_interface())
+        self._look()
+        self._restart(START_JITTER_S)
+        self._changed()
+
+    def hurry(self) -> None:
+        if self._lldp:
+            self._lldp.solicit()
+        for job in self.jobs.values():
+            job.hurry()
+
+    async def lost_domain(self) -> str | None:
+        await self._await_first_dhcp()
+        return self._dhcp.lost_domain if self._dhcp else None
+
+    async def refine_for_dispatch(self) -> None:
+        """RFC 6881 ED-23. Only a measured position can get better by taking longer."""
+        finding = self.findings.get("held")
+        if finding and finding.location and not finding.location.civic:
+            with suppress(Unavailable):
+                await self._ask_held(dispatch=True)
+
+    def close(self) -> None:
+        self._watcher.close()
+        self._use_interface(None)
+        self._forget_network()
+        for job in self.jobs.values():
+            job.stop()
+
+    def _chosen_interface(self) -> str | None:
+        with suppress(OSError):
+            return self._config.interface or lan.default_interface()
+        return None
+
+    def _use_interface(self, name: str | None) -> None:
+        if self._lldp:
+            self._lldp.close()
+        self._interface, self._lldp, self._neighbour = name, None, None
+        self.findings.pop("lldp", None)
+        if "lldp" not in self._sources:
+            return
+        try:
+            if name is None:
+                raise OSError("there is no network interface")
+            listener = lan.LldpListener(name, self._config.lldp_announce, self._heard)
+            listener.start()
+            self._lldp = listener
+            self._troubles.pop("lldp", None)
+        except OSError as error:
+            self._troubles["lldp"] = error.strerror or str(error)
+
+    def _link_changed(self, event: lan.LinkChange) -> None:
+        chosen = self._chosen_interface()
+        if chosen == self._interface != event.interface:
+            return
+        replugged = event.change in (lan.Change.CARRIER_LOST, lan.Change.CARRIER_GAINED)
+        if replugged or chosen != self._interface:
+            if chosen != self._interface or self._lldp is None:
+                self._use_interface(chosen)
+            self._forget_network()
+            self.attachment = Attachment()
+        self._look()
+        self._restart(START_JITTER_S if self._link_changes.take() else FLAPPING_JITTER_S)
+        self._changed()
+
+    def _heard(self, neighbour: lan.LldpNeighbour | None) -> None:
+        port = self.attachment.port
+        self._neighbour = neighbour
+        self.findings.pop("lldp", None)
+        if neighbour and neighbour.location:
+            provider = f"lldp:{_port_name(neighbour)}"
+            self.findings["lldp"] = Finding("lldp", _stamped(neighbour.location, provider))
+        # A server that goes by switch port can answer only now.
+        if self._look() or (self.attachment.port != port and self._config.held_identity):
+            self._restart(START_JITTER_S if self._link_changes.take() else FLAPPING_JITTER_S)
+        self._changed()
+
+    def _look(self) -> bool:
+        """Take in the present attachment. True if it is another, whose answers are then dropped."""
+        network = None
+        with suppress(OSError):
+            network = lan.network_of(self._interface) if self._interface else None
+        seen = Attachment(network, _port_name(self._neighbour) if self._neighbour else None)
+        if moved := self.attachment.differs_from(seen):
+            self._forget_network()
+        self.attachment = self.attachment.updated(seen)
+        return moved
+
+    def _forget_network(self) -> None:
+        if self._expiry:
+            self._expiry.cancel()
+        for name in self.jobs:
+            self.findings.pop(name, None)
+        self._dhcp, self._dhcp_was_asked = None, False
+        self._held.network_changed()
+
+    def _restart(self, jitter_s: float) -> None:
+        delay_s = random.uniform(0, jitter_s)
+        for job in self.jobs.values():
+            job.restart(delay_s)
+        self._ask_lost(delay_s)
+
+    def _accept(self, finding: Finding) -> None:
+        # The gateway's MAC address is often first known now, after it has carried a request.
+        if self._look():
+            self._restart(START_JITTER_S)
+        self.findings[finding.source] = finding
+        self._changed()
+
+    async def _ask_dhcp(self) -> float:
+        try:
+            if self._interface is None:
+                raise Unavailable("there is no network interface")
+            answer = await lan.ask_dhcp(self._interface)
+        except OSError as error:
+            raise Unavailable(error.strerror or str(error)) from None
+        self._dhcp_was_asked = True
+        if answer is None:
+            raise Unavailable(f"no server answers on {self._interface}")
+        before = self._dhcp or lan.DhcpAnswer()
+        provider = f"dhcp:{answer.access_domain or self._interface}"
+        self._accept(Finding("dhcp", answer.location and _stamped(answer.location, provider)))
+        self._dhcp = answer
+        if answer.access_domain != before.access_domain and "held" in self.jobs:
+            self.jobs["held"].restart()
+        if answer.lost_domain != before.lost_domain:
+            self._ask_lost(0)
+        return DAY_S
+
+    async def _await_first_dhcp(self) -> None:
+        if "dhcp" in self.jobs and not self._dhcp_was_asked:
+            await self.jobs["dhcp"].finished(DOMAIN_WAIT_S)
+
+    async def _ask_held(self, dispatch: bool = False) -> float | None:
+        await self._await_first_dhcp()
+        domain = self._dhcp.access_domain if self._dhcp else None
+        try:
+            located = await self._held.locate(domain, self._identity(), dispatch=dispatch)
+        except NotKnown:
+            if "held" not in self.findings:
+                self._accept(Finding("held"))
+            raise
+        if located is None:
+            return DAY_S
+        location = located.location and _stamped(located.location)
+        before = self.findings.get("held")
+        if located.problem and before:
+            location = before.location
+        self._accept(Finding("held", location, located.uris))
+        if self._expiry:
+            self._expiry.cancel()
+        if located.uris and located.lifetime_s and located.lifetime_s > 0:
+            self._expiry = asyncio.get_running_loop().call_later(located.lifetime_s, self._expire)
+        if located.problem:
+            raise Unavailable(located.problem)
+        return located.lifetime_s
+
+    def _expire(self) -> None:
+        self.findings["held"] = replace(self.findings["held"], uris=())
+        self.jobs["held"].hurry()
+        self._changed()
+
+    def _identity(self) -> Identity:
+        interface = None
+        if not self._config.held_identity:
+            return Identity()
+        with suppress(OSError):
+            interface = lan.find_interface(self._interface) if self._interface else None
+        addresses = interface.addresses if interface else ()
+        switch = self._neighbour
+        return Identity(
+            interface.mac if interface else None,
+            next((str(address.ip) for address in addresses if not address.is_link_local), None),
+            (switch.chassis_subtype, switch.chassis_id) if switch else None,
+            (switch.port_subtype, switch.port_id) if switch else None,
+        )
+
+
+def _port_name(neighbour: lan.LldpNeighbour) -> str:
+    return f"{neighbour.chassis_id.hex()}/{neighbour.port_id.hex()}"
+
+
+def _stamped(location: Location, provider: str | None = None) -> Location:
+    return replace(
+        location, provided_by=location.provided_by or provider, timestamp=clock.timestamp()
+    )
