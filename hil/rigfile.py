@@ -9,11 +9,22 @@ from typing import Any
 import yaml
 
 from hil.errors import RigError
+from hil.location_server import CIVIC_ORDER
 from hil.net import LOOPBACK
 
 VERSION = 1
 LARGEST_FILE = 1 << 20
 FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+ADDRESS = {
+    "country": "US",
+    "A1": "CA",
+    "A3": "Roseville",
+    "RD": "Foothills",
+    "STS": "Boulevard",
+    "HNO": "8000",
+    "FLR": "2",
+    "PC": "95747",
+}
 
 Settings = Mapping[str, Any]
 
@@ -106,6 +117,7 @@ class RigFile:
     listen: str = LOOPBACK  # where the rig's servers listen
     sip_port: int = 0  # 0: any free port
     location_port: int = 0
+    address: Mapping[str, str] = field(default_factory=ADDRESS.copy)  # what HELD tells the phone
 
 
 def read_rig_file(path: Path) -> RigFile:
@@ -128,7 +140,9 @@ def read_rig_file(path: Path) -> RigFile:
     target = top.text("target", "pty")
     top.allow_only("version", "target", "servers", "phone", target)
     servers = top.section("servers")
-    servers.allow_only("listen", "sip_port", "location_port")
+    servers.allow_only("listen", "sip_port", "location_port", "address")
+    address = servers.section("address")
+    address.allow_only(*CIVIC_ORDER)
     listen = servers.ip_address("listen", LOOPBACK)
     if ipaddress.ip_address(listen).is_unspecified:
         raise servers.mistake("listen", "write the one address at which the phone reaches the rig")
@@ -139,4 +153,5 @@ def read_rig_file(path: Path) -> RigFile:
         listen,
         servers.integer("sip_port", 0, most=65535),
         servers.integer("location_port", 0, most=65535),
+        {name: address.text(name) for name in address.values} or ADDRESS,
     )

@@ -94,18 +94,11 @@ class Call(Session):
         return self.request("REFER", {"Refer-To": f"<{target}>"}).wait()
 
     def hang_up(self) -> Message | None:
-        """BYE, CANCEL or 603, as the moment needs. Returns the phone's response, if one is due."""
-        if self.state.value == "ended":
-            return None
-        if self.incoming and not self.incoming.finished:
-            self.respond(603)
-            return None
-        if self.outgoing and not self.outgoing.finished:
-            self.outgoing.cancel()
-            response = self.outgoing.wait()
-            if response.status >= 300:
-                return response
-        return self.request("BYE").wait()
+        """End the call. Returns the phone's final response, if one is due."""
+        goodbye = self.say_goodbye()
+        if goodbye and goodbye is self.outgoing and goodbye.wait().status < 300:
+            goodbye = self.say_goodbye()  # the answer crossed with the CANCEL
+        return goodbye.wait() if goodbye else None
 
     def wait_for_request(self, method: str, timeout: float = TIMEOUT_S) -> Incoming:
         """The phone's next request with this method, which the policy has already dealt with."""

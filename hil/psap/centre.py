@@ -15,7 +15,7 @@ from hil.psap.network import Network
 from hil.psap.policy import Policy
 from hil.psap.registrar import Binding, Registrar
 from hil.psap.sdp import read_sdp
-from hil.psap.transactions import Incoming, Transactions, new_tag
+from hil.psap.transactions import Incoming, Outgoing, Transactions, new_tag
 from hil.psap.transport import Flow
 
 IDENTITY = "sip:psap@psap.example.org"
@@ -129,6 +129,12 @@ class Psap:
             return self.place_call(call.identity.uri, lines, caller=caller)
         via = call.dialog.flow if self._layer.transport.is_open(call.dialog.flow) else None
         return self.place_call(call.dialog.target, lines, caller=caller, via=via)
+
+    @on_loop
+    def hang_up_all(self) -> list[Outgoing]:
+        """Start to end every call that is still up."""
+        goodbyes = (call.say_goodbye() for call in self._dialogs.values())
+        return [goodbye for goodbye in goodbyes if goodbye]
 
     def close(self) -> None:
         """Vanish without a BYE."""

@@ -90,6 +90,19 @@ class Session:
         return sent
 
     @on_loop
+    def say_goodbye(self) -> Outgoing | None:
+        """BYE, CANCEL or 603, as the moment needs. Returns the request that is left to finish."""
+        if self.state.value == "ended":
+            return None
+        if self.incoming and not self.incoming.finished:
+            self.respond(603)
+            return None
+        if self.outgoing and not self.outgoing.finished:
+            self.outgoing.cancel()
+            return self.outgoing
+        return self.request("BYE")
+
+    @on_loop
     def accept(self, request: Incoming) -> None:
         """Treat a request normally, even one that the policy ignored."""
         message = request.message

@@ -25,6 +25,8 @@ class Target(ABC):
     rig_host: str | None = None
     # How long a key is down, and then up: longer than the phone's debouncing.
     key_s = 0.08
+    # How long after `power_on` the phone may take to register and to find its location.
+    join_s = 90.0
 
     def __init__(self) -> None:
         self.off_hook = False

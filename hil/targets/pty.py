@@ -35,6 +35,7 @@ class PtyTarget(Target):
     """
 
     key_s = 0.0  # a panel's lines are already debounced
+    join_s = 20.0
 
     def __init__(
         self,

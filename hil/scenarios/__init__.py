@@ -1,0 +1,1 @@
+"""Scenarios: written once against the target interface, and run on any phone."""

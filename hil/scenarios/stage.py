@@ -1,0 +1,112 @@
+"""What a scenario plays on: the rig, a timeline, and the steps that several scenarios share."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from hil.errors import Unmet
+from hil.location_server import SOS
+from hil.psap.call import Call
+from hil.rig import Rig
+
+Actor = Literal["caller", "phone", "PSAP", "rig"]
+CALLERS_VOICE_HZ = 1000
+CALL_TAKERS_VOICE_HZ = 700
+DIAL_TONE_HZ = (350, 440)
+
+
+@dataclass(frozen=True)
+class Line:
+    at: float
+    actor: Actor
+    text: str
+
+
+def expect(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise Unmet(otherwise)
+
+
+class Stage:
+    def __init__(self, rig: Rig, show: Callable[[Line], None]) -> None:
+        self.rig, self.phone, self.psap = rig, rig.phone, rig.psap
+        self.has_audio = "audio" in rig.phone.features
+        self.timings: dict[str, float] = {}  # in seconds
+        self._show = show
+
+    def note(self, actor: Actor, text: str) -> None:
+        self._show(Line(time.monotonic(), actor, text))
+
+    def measure(self, name: str, start: float, end: float) -> str:
+        """Keep the first timing of each name, and return this one as words."""
+        seconds = max(end - start, 0)
+        self.timings.setdefault(name, seconds)
+        return f"{seconds:.2f} s" if seconds >= 1 else f"{seconds * 1000:.0f} ms"
+
+    def lift_for_dial_tone(self) -> None:
+        lifted = self.phone.lift()
+        self.note("caller", "lifts the handset")
+        if self.has_audio:
+            began = self.phone.earpiece.wait_for_tone(*DIAL_TONE_HZ, since=lifted)
+            delay = self.measure("lift_to_dial_tone", lifted, began)
+            self.note("phone", f"gives dial tone after {delay}: {self.phone.listen(0.25)}")
+
+    def call_for_help(self, service: str = SOS) -> Call:
+        number = self.rig.location.numbers[service]
+        self.lift_for_dial_tone()
+        last_key = self.phone.dial(number)
+        self.note("caller", f"dials {number}, which LoST gave for {service}")
+        call = self.psap.wait_for_call()
+        expect(call.invite.uri == service, f"the call went to {call.invite.uri}, not {service}")
+        delay = self.measure("last_key_to_invite", last_key, call.at)
+        self.note("phone", f"sends INVITE {call.invite.uri}, {delay} after the last key")
+        place, address = call.location.value, self.rig.location.civic
+        expect(place.civic == address, f"the PSAP saw {place.civic}, but HELD gave {address}")
+        self.note("PSAP", f"sees {call.identity.uri} at {place}")
+        return call
+
+    def answer_and_hold(self, call: Call) -> None:
+        call.answer(hold=True)
+        self.note("PSAP", "answers with PSAP-Control: hold")
+        self.expect_lamp(True)
+
+    def expect_lamp(self, lit: bool) -> None:
+        if "lamp" in self.phone.features:
+            self.phone.lamp.wait_for(lit)
+            self.note("phone", "lights its lamp: locked" if lit else "darkens its lamp: unlocked")
+
+    def talk(self, call: Call, lifted: float | None = None) -> None:
+        """A tone stands in for each voice. The caller's is left playing."""
+        if not self.has_audio:
+            return
+        self.phone.speak(CALLERS_VOICE_HZ)
+        call.speak(CALL_TAKERS_VOICE_HZ)
+        heard = call.audio.wait_for_tone(CALLERS_VOICE_HZ, since=lifted)
+        delay = f" {self.measure('lift_to_voice', lifted, heard)} after the lift" if lifted else ""
+        self.note("PSAP", f"hears the caller{delay}: {call.audio.listen(0.25)}")
+        self.phone.earpiece.wait_for_tone(CALL_TAKERS_VOICE_HZ)
+        self.note("caller", f"hears the call taker: {self.phone.listen(0.25)}")
+        call.speak(None)
+
+    def hang_up_and_be_held(self, call: Call) -> float:
+        hung_up = self.phone.hang_up()
+        self.note("caller", "hangs up")
+        delay = self.measure("hang_up_to_signal", hung_up, call.off_hook.wait_for(False))
+        self.note("PSAP", f"sees the handset down, by a re-INVITE after {delay}")
+        return hung_up
+
+    def lift_to_answer(self, what: str, asked: float) -> float:
+        delay = self.measure(f"{what}_to_bell", asked, self.phone.bell.wait_for(True))
+        self.note("phone", f"rings its bell after {delay}")
+        lifted = self.phone.lift()
+        self.note("caller", "lifts the handset")
+        self.phone.bell.wait_for(False)
+        return lifted
+
+    def expect_end(self, call: Call) -> None:
+        """The phone ends the call."""
+        last = call.wait_for_end()
+        expect(last.start_line.startswith("BYE "), f"the call ended with {last}, not a BYE")
+        reason = f" with Reason: {last.header('Reason')}" if last.header("Reason") else ""
+        self.note("phone", f"sends BYE{reason}")
