@@ -33,6 +33,7 @@ class Codes:
 
 V4 = Codes(civic=(99,), coordinates=(144, 123), lost_domain=(137,), access_domain=(213, 15))
 V6 = Codes(civic=(36,), coordinates=(63,), lost_domain=(51,), access_domain=(57,))
+LOCATION_KINDS = {f"dhcp{code}": code for code in (99, 123, 144, 36, 63)}  # as commands name them
 PRECISIONS = {123: Precision.RESOLUTION, 144: Precision.UNCERTAINTY, 63: Precision.UNCERTAINTY}
 
 

@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 # The defaults of IEEE 802.1AB, and LLDP-MED's fast start.
 INTERVAL_S, TTL_S = 30, 120
 FAST_INTERVAL_S, FAST_COUNT = 1, 4
+# How long a switch gets to answer the first announcement, and to act on a withdrawal.
+PATIENCE_S, FORGETTING_S = 1.5, 0.5
 
 
 class LldpListener:
@@ -43,6 +45,7 @@ class LldpListener:
         self._socket: socket.socket | None = None
         self._expiry: asyncio.TimerHandle | None = None
         self._next_announcement: asyncio.TimerHandle | None = None
+        self._patience: asyncio.TimerHandle | None = None
         self._fast_left = 0
 
     def start(self) -> None:
@@ -54,9 +57,8 @@ class LldpListener:
         except OSError:
             self.close()
             raise
-        # A switch hurries only for a newcomer, and it may remember the phone from before a restart.
-        self._send(ttl=0)
         self.solicit()
+        self._patience = self._loop.call_later(PATIENCE_S, self._reintroduce)
 
     def solicit(self) -> None:
         """Announce now, unless a burst of announcements is already under way."""
@@ -68,7 +70,7 @@ class LldpListener:
         """Stop, without calling `changed`."""
         self._watcher.close()
         self._close_socket()
-        for timer in (self._expiry, self._next_announcement):
+        for timer in (self._expiry, self._next_announcement, self._patience):
             if timer:
                 timer.cancel()
 
@@ -83,12 +85,21 @@ class LldpListener:
             close_packet_socket(self._socket, self._loop)
             self._socket = None
 
+    def _reintroduce(self) -> None:
+        """A switch hurries only for a newcomer, and may know the phone from before a restart."""
+        if self._announces and self.neighbour is None:
+            self._send(ttl=0)
+            self._fast_left = FAST_COUNT
+            self._announce_after(FORGETTING_S)
+
     def _announce(self) -> None:
-        if self._next_announcement:
-            self._next_announcement.cancel()
         self._send(TTL_S)
         self._fast_left = max(0, self._fast_left - 1)
-        delay = FAST_INTERVAL_S if self._fast_left else INTERVAL_S
+        self._announce_after(FAST_INTERVAL_S if self._fast_left else INTERVAL_S)
+
+    def _announce_after(self, delay: float) -> None:
+        if self._next_announcement:
+            self._next_announcement.cancel()
         self._next_announcement = self._loop.call_later(delay, self._announce)
 
     def _send(self, ttl: int) -> None:

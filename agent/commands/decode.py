@@ -1,0 +1,124 @@
+"""`sosphone decode`: location data of any kind, read by the codecs that the phone uses."""
+
+import argparse
+import codecs
+import json
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from agent.errors import UserError
+from agent.location import decoding
+from agent.location.codecs import capture, documents
+from agent.location.codecs.dhcp_options import LOCATION_KINDS
+from agent.location.codecs.hex_text import parse_hex
+from agent.location.json_form import Json
+from agent.location.model import LocationError
+
+MAX_CAPTURE_BYTES, MAX_BYTES = 32 * 2**20, 2**20
+
+_KINDS: dict[str, Callable[[bytes], Json]] = {
+    **{kind: partial(decoding.explain_option, code) for kind, code in LOCATION_KINDS.items()},
+    "lldp": decoding.explain_lldp,
+    "pidf": documents.pidf_to_json,
+    "held": documents.held_to_json,
+    "lost": documents.lost_to_json,
+}
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("kind", choices=_KINDS, metavar="KIND", help=", ".join(_KINDS))
+    parser.add_argument(
+        "input",
+        nargs="+",
+        metavar="INPUT",
+        help="a file (for lldp, a capture too), hex in any usual spelling, or - for standard input",
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    # Hex with spaces in it arrives as many words when it is not quoted.
+    given = " ".join(options.input)
+    try:
+        report = _KINDS[options.kind](_bytes_of(given))
+    except LocationError as error:
+        raise UserError(f"cannot decode {options.kind}: {error}") from None
+    for warning in report.pop(decoding.REMARKS, ()):
+        print(f"warning: {_shown(warning)}", file=sys.stderr)
+    print(json.dumps(report, indent=2) if options.json else "\n".join(_lines(report, "")))
+    return 0
+
+
+def _bytes_of(given: str) -> bytes:
+    if given.lstrip().startswith("<"):
+        return os.fsencode(given)
+    if given != "-" and not os.path.exists(given):
+        try:
+            return parse_hex(given)
+        except LocationError as error:
+            shown = _shown(given if len(given) <= 200 else f"{given[:40]}...")
+            raise UserError(f"there is no file '{shown}', and it is not hex: {error}") from None
+    content = _read(given)
+    if capture.is_capture(content) or (text := _as_text(content)) is None:
+        return content
+    return content if text.lstrip().startswith("<") else parse_hex(text)
+
+
+def _read(name: str) -> bytes:
+    try:
+        if name == "-":
+            content = sys.stdin.buffer.read(MAX_CAPTURE_BYTES + 1)
+        else:
+            with open(name, "rb") as file:
+                content = file.read(MAX_CAPTURE_BYTES + 1)
+    except OSError as error:
+        raise UserError(f"{name} cannot be read: {error.strerror}") from None
+    limit = MAX_CAPTURE_BYTES if capture.is_capture(content) else MAX_BYTES
+    if len(content) > limit:
+        raise UserError(f"{name} is larger than the limit of {limit // 2**20} MiB")
+    if not content:
+        raise UserError(f"{'standard input' if name == '-' else name} is empty")
+    return content
+
+
+def _as_text(content: bytes) -> str | None:
+    """None for raw bytes. Windows editors and PowerShell save UTF-16, or add a mark."""
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    with suppress(UnicodeDecodeError):
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+        return None if _BINARY.search(text) else text
+    return None
+
+
+def _lines(report: Json, indent: str) -> Iterator[str]:
+    for key, value in report.items():
+        nested = isinstance(value, list) and not all(isinstance(v, int | float) for v in value)
+        if not nested and not isinstance(value, dict):
+            yield f"{indent}{_shown(key)}: {_shown(value)}"
+            continue
+        yield f"{indent}{key}:"
+        if isinstance(value, dict):
+            yield from _lines(value, f"{indent}  ")
+            continue
+        for item in value:
+            first, *rest = _lines(item, "") if isinstance(item, dict) else [_shown(item)]
+            yield f"{indent}  - {first}"
+            yield from (f"{indent}    {line}" for line in rest)
+
+
+def _shown(value: Any) -> str:
+    """Text from the network must not steer the terminal, or fail on one that lacks its letters."""
+    if isinstance(value, list):
+        return " ".join(map(_shown, value))
+    if isinstance(value, float):
+        return f"{value:.7f}".rstrip("0").rstrip(".")
+    text = _CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(value))
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
