@@ -54,7 +54,10 @@ class Rig:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._running.close()
+        with self._running:
+            # A real phone outlives the rig, and must not be left locked.
+            self.psap.set_network()
+            self.psap.hang_up_all()
 
     def power_on(self) -> None:
         """Returns once the phone has registered here: proof that its 911 goes to the rig."""

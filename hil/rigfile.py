@@ -120,14 +120,31 @@ class RigFile:
     address: Mapping[str, str] = field(default_factory=ADDRESS.copy)  # what HELD tells the phone
 
 
+class _RepeatedKey(Exception):
+    pass
+
+
+class _Loader(yaml.BaseLoader):
+    """Keeps `off`, `NO` and `000` as they were typed, and lets no repeated key win."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise _RepeatedKey(f"line {key.start_mark.line + 1}: {key.value} is given twice")
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
 def read_rig_file(path: Path) -> RigFile:
     try:
         with path.open("rb") as stream:
             data = stream.read(LARGEST_FILE + 1)
         if len(data) > LARGEST_FILE:
             raise RigError(f"{path}: larger than 1 MiB, so not a rig file")
-        # BaseLoader keeps `off`, `NO` and `000` as they were typed.
-        values = yaml.load(data, yaml.BaseLoader) or {}
+        values = yaml.load(data, _Loader) or {}
+    except _RepeatedKey as error:
+        raise RigError(f"{path}: {error}") from None
     except OSError as error:
         raise RigError(f"{path}: {error.strerror}") from None
     except (yaml.YAMLError, RecursionError) as error:

@@ -78,9 +78,12 @@ class Sound:
         """RMS in dB below full scale."""
         return max(FLOOR_DB, 10 * math.log10((self._power or 1e-9) / FULL_SCALE**2))
 
-    @property
+    @cached_property
     def silent(self) -> bool:
-        return self.level < SILENT_BELOW_DB
+        """Frame by frame, so that a brief leak is not averaged away."""
+        starts = range(0, len(self.pcm), FRAME_BYTES)
+        frames = (Sound(self.at, self.pcm[start : start + FRAME_BYTES]) for start in starts)
+        return all(frame.level < SILENT_BELOW_DB for frame in frames)
 
     def has(self, frequency: float) -> bool:
         """Whether some 100 ms of it has a good share of its power at this frequency."""

@@ -2,7 +2,7 @@
 
 import contextlib
 import http.client
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from urllib.parse import unquote, urlsplit
 from xml.etree import ElementTree
 
@@ -24,6 +24,7 @@ class Place:
     position: tuple[float, float] | None = None  # latitude, longitude
     method: str | None = None
     references: tuple[str, ...] = ()
+    by_value: bool = False
 
     @property
     def known(self) -> bool:
@@ -71,7 +72,8 @@ def read_place(request: Message) -> Place | None:
     named = {f"<{unquote(uri[4:])}>" for uri in uris if uri.lower().startswith("cid:")}
     parts: list[Part] = [part for part in request.parts if part.header("Content-ID") in named]
     references = tuple(uri for uri in uris if not uri.lower().startswith("cid:"))
-    return read_pidf(parts[0].body if parts else b"", references)
+    place = read_pidf(parts[0].body if parts else b"", references)
+    return replace(place, by_value=place.known)
 
 
 def read_pidf(document: bytes, references: tuple[str, ...] = ()) -> Place:

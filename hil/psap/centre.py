@@ -1,5 +1,6 @@
 """The simulated emergency centre. It serves as an ordinary far end or a failing proxy too."""
 
+from collections.abc import Callable
 from typing import Self
 
 from hil.background import Background, on_loop
@@ -42,6 +43,8 @@ class Psap:
         self.requests: Journal[Incoming] = Journal(limit=5000)  # those requests
         self.calls: Journal[Call] = Journal(limit=100)  # that came in
         self.answers_test_calls = True
+        # Runs on the loop after a new call's 100, so it may respond but must not wait.
+        self.on_call: Callable[[Call], None] = lambda call: None
         self._network, self._registrar = Network(), Registrar()
         self._dialogs: dict[str, Call] = {}  # by our tag
         self.background = Background("PSAP")
@@ -190,6 +193,7 @@ class Psap:
             answer_test_call(call, self.identity)
         else:
             call.respond(100)
+            self.on_call(call)
         if not ignored_before:
             self.calls.add(call)
 

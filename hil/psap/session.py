@@ -35,6 +35,7 @@ class Session:
         self.requests: Journal[Incoming] = Journal()  # after the first, without retransmissions
         self.policy = Policy()  # for those requests
         self.ended_by: Message | None = None  # a BYE, a CANCEL or a refusal, from either side
+        self.asked_for_hold = False  # by the last PSAP-Control that we sent
         self.incoming: Incoming | None = None  # the first transaction: one of these two
         self.outgoing: Outgoing | None = None
         self._layer, self._own_hosts = layer, dict(own_hosts)
@@ -68,6 +69,7 @@ class Session:
             self._read_description(self.invite)
             body = body or self.description()
         self.incoming.respond(status, headers, body or NO_BODY)
+        self._note_control(self.incoming.response)
         if status >= 300:
             self._end(self.incoming.response)
         elif status >= 200:
@@ -82,6 +84,7 @@ class Session:
         if self.state.value != "calling" and not self._layer.transport.is_open(self.dialog.flow):
             self.dialog.flow = Flow.to(self.dialog.next_hop)
         message = self.dialog.request(method, headers, body)
+        self._note_control(message)
         sent = self._layer.start(message, self.dialog.flow, lambda r: self._responded(message, r))
         if method == "INVITE":
             self._await(sent)
@@ -174,6 +177,10 @@ class Session:
             self._end(response)
         elif first and response.status > 100 and self.state.value != "ended":
             self.state.set("connected" if success else "ringing")
+
+    def _note_control(self, sent: Message | None) -> None:
+        if sent and (control := sent.header("PSAP-Control")):
+            self.asked_for_hold = control == "hold"
 
     def _await(self, invite: Incoming | Outgoing) -> None:
         """Note that an INVITE is open. One whose other side stays silent lapses."""

@@ -11,7 +11,7 @@ from typing import Literal
 from hil.background import Background
 from hil.errors import RigError
 from hil.journal import Journal
-from hil.net import Address, bound_socket, family, free_port
+from hil.net import Address, bound_socket, free_port
 from hil.psap.message import Malformed, Message, declared_length
 from hil.psap.network import Network
 from hil.psap.sdp import is_ip_address
@@ -149,7 +149,10 @@ class Transport:
 
     def _connect(self, peer: Address) -> None:
         with contextlib.ExitStack() as opened:
-            connection = opened.enter_context(socket.socket(family(peer.host)))
+            # Bound to our own address: from loopback, a Contact elsewhere cannot be reached.
+            connection = opened.enter_context(
+                bound_socket(self.address.host, 0, socket.SOCK_STREAM)
+            )
             connection.settimeout(TCP_TIMEOUT_S)
             connection.connect(peer)
             opened.pop_all()

@@ -69,10 +69,6 @@ def _play(rig: Rig, scenario: Scenario, show: Callable[[str], None]) -> Result:
         show(f"  FAILED: {failure}")
         if log:
             show("\n    ".join(["  the phone's log ends:", *log.splitlines()[-LOG_LINES_SHOWN:]]))
-        # A real phone outlives the rig, and must not be left locked.
-        rig.psap.set_network()
-        rig.psap.hang_up_all()
-        rig.phone.hang_up()
     return Result(scenario, time.monotonic() - started, failure, None, timeline, stage.timings, log)
 
 

@@ -1,0 +1,175 @@
+"""What the bench's controls do to the rig, and what the page is shown of it."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hil.errors import RigError
+from hil.psap.call import Call
+from hil.psap.message import Message, parameter
+from hil.rig import Rig
+from hil.scenarios.stage import CALL_TAKERS_VOICE_HZ, CALLERS_VOICE_HZ
+from hil.sound import Ear
+from hil.targets.base import KEYS
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Switches:
+    caller_talking: bool = True
+    call_taker_talking: bool = False
+    network_down: bool = False
+    location_down: bool = False
+    no_hold: bool = False
+    power_cut: bool = False
+
+
+class Console:
+    """The call taker works on the newest call."""
+
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.switches = Switches()
+        self._call: Call | None = None
+        self._last_caller: Call | None = None  # the newest call that came in
+        self._switching = threading.Lock()
+        self._buttons: dict[str, Callable[[Call], object]] = {
+            "answer": lambda call: call.answer(hold=self._would_hold(call)),
+            "hold": self._hold,
+            "ringback": lambda call: _expect_success(call.ringback()),
+            "release": lambda call: _expect_success(call.release()),
+            "end": Call.hang_up,
+            "call_back": self._call_back,
+        }
+        rig.psap.on_call = self._arrived
+        self._apply(self.switches)
+
+    def act(self, action: Json) -> None:
+        """Raises RigError or Unmet, in words for the person at the bench."""
+        phone = self.rig.phone
+        match action:
+            case {"hook": bool(off_hook)}:
+                phone.lift() if off_hook else phone.hang_up()
+            case {"key": str(key), "down": bool(down)} if key in KEYS:
+                phone.key_down(key) if down else phone.key_up(key)
+            case {"switch": str(name), "on": bool(on)} if name in vars(self.switches):
+                with self._switching:
+                    self._apply(replace(self.switches, **{name: on}))
+            case {"button": str(name)} if name in self._buttons:
+                if not self._call or name not in self._usable_buttons():
+                    raise RigError(f"{name.replace('_', ' ')} is not possible just now")
+                self._buttons[name](self._call)
+            case _:
+                raise RigError("the bench has no such control")
+
+    def state(self) -> Json:
+        phone, location = self.rig.phone, self.rig.location
+        return {
+            "target": self.rig.file.target,
+            "features": sorted(phone.features),
+            "off_hook": phone.off_hook,
+            "bell": phone.bell.value,
+            "lamp": phone.lamp.value,
+            "switches": vars(self.switches),
+            "location_requests": len(location.requests),
+            "buttons": self._usable_buttons(),
+            "call": self._describe_call(),
+        }
+
+    def meters(self) -> Json:
+        headset = self._call.audio if self._call else Ear("no call")
+        return {"earpiece": _meter(self.rig.phone.earpiece), "headset": _meter(headset)}
+
+    def _arrived(self, call: Call) -> None:
+        self._call = self._last_caller = call
+        self._speak()
+        call.ring()
+
+    def _would_hold(self, call: Call) -> bool:
+        return _is_emergency(call) and not self.switches.no_hold
+
+    def _hold(self, call: Call) -> None:
+        if call.state.value == "ringing":
+            call.ring(hold=True)
+        else:
+            _expect_success(call.hold())
+
+    def _call_back(self, call: Call) -> None:
+        assert self._last_caller
+        self._call = self.rig.psap.call_back(self._last_caller)
+        self._speak()
+
+    def _usable_buttons(self) -> list[str]:
+        call = self._call
+        if call is None:
+            return []
+        if call.state.value == "ended":
+            return ["call_back"]
+        if call.outgoing:
+            return ["end"]
+        waiting = call.state.value in ("calling", "ringing")
+        control = ["hold"] if waiting else ["hold", "ringback", "release"]
+        return ["answer"] * waiting + ["end"] + ([] if self.switches.no_hold else control)
+
+    def _apply(self, wanted: Switches) -> None:
+        rig = self.rig
+        if wanted.power_cut and "power" not in rig.phone.features:
+            raise RigError("this rig cannot cut the phone's power")
+        before, self.switches = self.switches, wanted
+        rig.psap.set_network(down=wanted.network_down)
+        rig.location.fault = "dead" if wanted.location_down or wanted.network_down else None
+        self._speak()
+        if wanted.power_cut != before.power_cut:
+            rig.phone.cut_power() if wanted.power_cut else rig.phone.power_on()
+
+    def _speak(self) -> None:
+        self.rig.phone.speak(CALLERS_VOICE_HZ if self.switches.caller_talking else None)
+        if self._call:
+            self._call.speak(CALL_TAKERS_VOICE_HZ if self.switches.call_taker_talking else None)
+
+    def _describe_call(self) -> Json | None:
+        call, caller = self._call, self._last_caller
+        if call is None or caller is None:
+            return None
+        place, identity = caller.location.value, caller.identity
+        kind = "callback" if call.outgoing else "emergency" if _is_emergency(call) else "ordinary"
+        forms = ["by value"] * place.by_value + ["by reference"] * bool(place.references)
+        return {
+            "kind": kind,
+            "to": call.invite.uri,
+            "state": call.state.value,
+            "ended_by": self._describe_end(call),
+            "off_hook": call.off_hook.value and (call.incoming or call.media.remote) is not None,
+            "hold": call.asked_for_hold,
+            "address": str(place),
+            "address_note": ", ".join(filter(None, [" and ".join(forms), place.method])),
+            "identity": [identity.uri, *identity.asserted],
+            "device": identity.instance,
+            "keys": call.keys.value,
+        }
+
+    def _describe_end(self, call: Call) -> str | None:
+        last = call.ended_by
+        if last is None:
+            return None
+        what = last.method if last.is_request else last.start_line.removeprefix("SIP/2.0 ")
+        ours = (last.header("From") == call.dialog.local) == last.is_request
+        reason = parameter(last.header("Reason"), "text")
+        return f"{what} from the {'PSAP' if ours else 'phone'}" + (f": {reason}" if reason else "")
+
+
+def _is_emergency(call: Call) -> bool:
+    return call.invite.uri.startswith("urn:service:sos")
+
+
+def _expect_success(response: Message) -> None:
+    if response.status >= 300:
+        raise RigError(f"the phone answered {response}")
+
+
+def _meter(ear: Ear) -> Json:
+    sound = ear.lately()
+    hertz = [round(frequency, -1) for frequency in sound.frequencies]
+    return {"flowing": bool(sound.pcm), "level": round(sound.level), "hertz": hertz}

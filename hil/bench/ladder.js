@@ -1,0 +1,37 @@
+// The ladder diagram. Whatever came off the wire goes into the page as text.
+
+const MOST_RUNGS = 500;
+const ladder = document.getElementById("ladder");
+
+function element(tag, className, ...children) {
+  const made = document.createElement(tag);
+  made.className = className;
+  made.append(...children);
+  return made;
+}
+
+function draw(rung) {
+  const notes = [...rung.notes, ...(rung.lost ? ["lost"] : [])];
+  const arrow = element("span", "arrow", element("b", "", rung.label));
+  arrow.append(...notes.map((note) => element("code", "", note)));
+  arrow.title = `From the ${rung.from === "phone" ? "phone" : "PSAP"}`;
+  const summary = element("summary", "", element("time", "", `${rung.seconds.toFixed(1)} s`), arrow);
+  const details = element("details", "", summary, element("pre", "", rung.text));
+  const item = element("li", rung.from, details);
+  item.classList.toggle("routine", rung.routine);
+  item.classList.toggle("lost", rung.lost);
+  return item;
+}
+
+export function addRungs(rungs) {
+  const following = ladder.scrollHeight - ladder.scrollTop - ladder.clientHeight < 40;
+  ladder.append(...rungs.map(draw));
+  while (ladder.children.length > MOST_RUNGS) ladder.firstChild.remove();
+  if (following) ladder.scrollTop = ladder.scrollHeight;
+}
+
+export function clearLadder() {
+  ladder.replaceChildren();
+}
+
+document.getElementById("clear").addEventListener("click", clearLadder);
