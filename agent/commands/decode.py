@@ -9,8 +9,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
+from agent.commands.terminal import print_line
 from agent.errors import UserError
 from agent.location import decoding
 from agent.location.codecs import capture, documents
@@ -28,7 +28,6 @@ _KINDS: dict[str, Callable[[bytes], Json]] = {
     "held": documents.held_to_json,
     "lost": documents.lost_to_json,
 }
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -51,8 +50,12 @@ def run(options: argparse.Namespace) -> int:
     except LocationError as error:
         raise UserError(f"cannot decode {options.kind}: {error}") from None
     for warning in report.pop(decoding.REMARKS, ()):
-        print(f"warning: {_shown(warning)}", file=sys.stderr)
-    print(json.dumps(report, indent=2) if options.json else "\n".join(_lines(report, "")))
+        print(f"warning: {warning}", file=sys.stderr)
+    if options.json:
+        print(json.dumps(report, indent=2))
+    else:
+        for line in _lines(report, ""):
+            print_line(line)
     return 0
 
 
@@ -63,8 +66,8 @@ def _bytes_of(given: str) -> bytes:
         try:
             return parse_hex(given)
         except LocationError as error:
-            shown = _shown(given if len(given) <= 200 else f"{given[:40]}...")
-            raise UserError(f"there is no file '{shown}', and it is not hex: {error}") from None
+            shown = given if len(given) <= 200 else f"{given[:40]}..."
+            raise UserError(f"there is no file {shown!r}, and it is not hex: {error}") from None
     content = _read(given)
     if capture.is_capture(content) or (text := _as_text(content)) is None:
         return content
@@ -101,7 +104,7 @@ def _lines(report: Json, indent: str) -> Iterator[str]:
     for key, value in report.items():
         nested = isinstance(value, list) and not all(isinstance(v, int | float) for v in value)
         if not nested and not isinstance(value, dict):
-            yield f"{indent}{_shown(key)}: {_shown(value)}"
+            yield f"{indent}{key}: {_shown(value)}"
             continue
         yield f"{indent}{key}:"
         if isinstance(value, dict):
@@ -113,12 +116,7 @@ def _lines(report: Json, indent: str) -> Iterator[str]:
             yield from (f"{indent}    {line}" for line in rest)
 
 
-def _shown(value: Any) -> str:
-    """Text from the network must not steer the terminal, or fail on one that lacks its letters."""
+def _shown(value: object) -> str:
     if isinstance(value, list):
         return " ".join(map(_shown, value))
-    if isinstance(value, float):
-        return f"{value:.7f}".rstrip("0").rstrip(".")
-    text = _CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(value))
-    encoding = sys.stdout.encoding or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+    return f"{value:.7f}".rstrip("0").rstrip(".") if isinstance(value, float) else str(value)

@@ -9,6 +9,9 @@ from agent.location.codecs.coordinates import Precision
 from agent.location.codecs.dhcp_options import PRECISIONS, V6
 from agent.location.model import Civic, Location, LocationError, Point
 
+# What an Ethernet frame leaves, after the headers and a server's usual options.
+MAX_OPTION_BYTES = 1000
+
 # fmt: off
 _LLDPCLI_WORDS = {
     "country": "country", "A1": "country-subdivision", "A2": "county", "A3": "city",
@@ -29,7 +32,13 @@ def option_value(code: int, location: Location) -> bytes:
         return coordinates.encode(location.geo, PRECISIONS[code], _floor(location))
     if location.civic is None:
         raise LocationError(f"option {code} carries a civic address: give country, A3, RD and HNO")
-    return catypes.encode(location.civic)
+    value = catypes.encode(location.civic)
+    if len(value) > MAX_OPTION_BYTES:
+        raise LocationError(
+            f"the address takes {len(value)} bytes, and a DHCP reply has room for "
+            f"{MAX_OPTION_BYTES}: shorten it"
+        )
+    return value
 
 
 def dnsmasq_line(code: int, value: bytes) -> str:

@@ -96,6 +96,7 @@ def test_an_address_is_sent_in_catype_order_after_its_language():
         (b"\x02U", "country code is cut short"),
         (b"\x02\x01\x02", "not a two-letter country code"),
         (bytes(9), "address is empty"),
+        (civic("US") + bytes(catypes.MAX_BYTES), "the limit is 2048"),
         (civic("US", (19, "8000"))[:-1], "CAtype 19 is cut short: it needs 4 bytes and has 3"),
     ],
 )

@@ -10,6 +10,7 @@ from tests.support import lan_packets as packets
 ROSEVILLE = "{country: US, A3: Roseville, RD: Foothills, HNO: 0110}"
 ADDRESS = packets.civic("US", (3, "Roseville"), (19, "0110"), (34, "Foothills"))
 TOO_LONG = f"{{country: US, LOC: {'x' * 200}, NAM: {'y' * 50}}}"
+FAR_TOO_LONG = json.dumps({"country": "US"} | dict.fromkeys(["A1", "A2", "A3", "A4"], "x" * 250))
 
 
 @pytest.fixture
@@ -70,6 +71,7 @@ def test_an_a6_that_phones_will_take_for_the_street_is_warned_of(encode):
         ("dhcp144", ROSEVILLE, None, "give lat and lon"),
         ("lldp", "{country: US, lat: 1}", None, "lon"),
         ("dhcp99", f"{{country: JP, LOC: {'東' * 86}}}", "kea", "LOC takes 258 bytes"),
+        ("dhcp99", FAR_TOO_LONG, "kea", "a DHCP reply has room for 1000"),
         ("dhcp99", TOO_LONG, "dnsmasq", "takes 257 bytes, and dnsmasq takes 255"),
         ("lldp", TOO_LONG, "lldpcli", "takes 257 bytes, and LLDP-MED holds 255"),
         ("lldp", ROSEVILLE, "kea", "use --format lldpcli"),

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from agent.location.codecs.octets import Cursor
 from agent.location.model import CIVIC_EXTENSIONS, Civic, Location, LocationError
 
+MAX_BYTES = 2048  # more than one Ethernet frame holds
+
 # fmt: off
 NAMES = {
     1: "A1", 2: "A2", 3: "A3", 4: "A4", 5: "A5", 6: "A6", 16: "PRD", 17: "POD", 18: "STS",
@@ -37,6 +39,8 @@ def a6_is_a_street(country: str | None) -> bool:
 
 
 def parse(data: bytes) -> CivicData:
+    if len(data) > MAX_BYTES:
+        raise LocationError(f"the address takes {len(data)} bytes, and the limit is {MAX_BYTES}")
     cursor = Cursor(data)
     what = cursor.number(1, "the civic address")
     country = cursor.take(2, "the country code")

@@ -92,12 +92,14 @@ def _domain(name: bytes) -> str:
 def read_instances(instances: list[bytes], decode: Callable[[bytes], T]) -> T:
     """Instances are the pieces of one long value (RFC 3396), unless it was sent over again."""
     count = len(instances)
-    period = next(n for n in range(1, count + 1) if instances == instances[:n] * (count // n))
+    divisors = (n for n in range(1, count + 1) if count % n == 0)
+    period = next(n for n in divisors if instances == instances[:n] * (count // n))
     try:
         return decode(b"".join(instances[:period]))
     except LocationError as error:
         # Perhaps each is a whole value, and they disagree.
         try:
-            return [decode(instance) for instance in instances][0]  # noqa: RUF015
+            first, *_ = map(decode, instances)
         except LocationError:
             raise error from None
+        return first
