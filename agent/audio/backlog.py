@@ -11,7 +11,8 @@ class Backlog:
 
     def __init__(self) -> None:
         self._samples = bytearray()
-        self.clear()
+        self._taken = 0
+        self._never_needed = MOST_FRAMES
 
     def clear(self) -> None:
         self._samples.clear()

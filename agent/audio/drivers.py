@@ -6,6 +6,10 @@ from agent.config.board import AudioConfig
 
 def open_handset(config: AudioConfig) -> Handset:
     """The handset starts stopped. A missing device is its `problem`, never an exception."""
-    from agent.audio.udp import UdpHandset
+    if config.driver == "udp":
+        from agent.audio.udp import UdpHandset
 
-    return UdpHandset(config.listen, config.peer)
+        return UdpHandset(config.listen, config.peer)
+    from agent.audio.alsa import AlsaHandset
+
+    return AlsaHandset(config.device)

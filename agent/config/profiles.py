@@ -1,9 +1,9 @@
 """Board profiles: the wiring of a kind of board, shipped with the package or in a file."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
-from agent import profiles as shipped
 from agent.config.board import NOT_FITTED, WiringConfig
 from agent.config.document import parse
 from agent.config.mistakes import UnreadableConfig
@@ -18,7 +18,8 @@ class Profile(WiringConfig):
 
 
 def shipped_profiles() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(Path(shipped.__file__).parent.glob("*.yaml"))}
+    folder = Path(import_module("agent.profiles").__path__[0])
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
 def read_profile(name: str) -> Profile:

@@ -15,6 +15,10 @@ class Board(Protocol):
     def problem(self) -> str | None:
         """Why the hook and keys cannot be read just now."""
 
+    @property
+    def warning(self) -> str | None:
+        """What is wrong with the bell, the lamp or the override button. Calls still work."""
+
     def set_bell(self, ringing: bool) -> None: ...
 
     def set_lamp(self, lit: bool) -> None: ...

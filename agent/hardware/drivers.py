@@ -6,6 +6,21 @@ from agent.hardware.board import Board, Report
 
 def open_board(config: BoardConfig, report: Report) -> Board:
     """Call on the running loop. `report` is first called after this returns."""
-    from agent.hardware.panel import SerialPanel
+    if config.driver == "serial":
+        from agent.hardware.panel import SerialPanel
 
-    return SerialPanel(config.port, report)
+        return SerialPanel(config.port, report)
+    from agent.hardware.gpio import GpioBoard
+
+    return GpioBoard(config.wiring, report)
+
+
+def quiet_board(config: BoardConfig) -> str | None:
+    """Silence the bell and darken the lamp, on the running loop. Returns what failed."""
+    if config.driver == "serial":
+        from agent.hardware.panel import quiet_panel
+
+        return quiet_panel(config.port)
+    from agent.hardware.gpio import quiet_outputs
+
+    return quiet_outputs(config.wiring)

@@ -48,7 +48,25 @@ def close_port(port: serial.Serial, drain_s: float = DRAIN_S) -> None:
         port.close()
 
 
+def quiet_panel(path: str) -> str | None:
+    """Switch the bell and lamp off. Returns what failed."""
+    try:
+        port = open_port(path)
+    except OSError as error:
+        return str(error)
+    try:
+        # The first line break ends whatever a crash left half sent.
+        os.write(port.fileno(), b"\nRING OFF\nLAMP OFF\n")
+    except OSError as error:
+        return f"cannot write to the serial panel {path}: {error.strerror}"
+    finally:
+        close_port(port)
+    return None
+
+
 class SerialPanel:
+    warning: str | None = None  # the protocol has no way to report a broken bell
+
     def __init__(self, path: str, report: Report) -> None:
         self.problem: str | None = None
         self._path = path

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hil.vm.cache import VmError, run_tool
-from hil.vm.kernel import Kernel, fetch_kernel
+from hil.vm.kernel import Kernel, fetch_kernel, uncompressed_image
 
 SCRATCH = "/run"  # the guest's writable folder, and its TMPDIR
 
@@ -77,9 +77,9 @@ def _build_initrd(kernel: Kernel, modules: Sequence[str], script: str, folder: P
 
 def _boot(kernel: Kernel, initrd: Path, timeout_s: float) -> str:
     command = [
-        *("qemu-system-x86_64", "-accel", "tcg", "-icount", "shift=0,sleep=off", "-m", "512"),
+        *("qemu-system-x86_64", "-accel", "tcg", "-icount", "shift=2,sleep=off", "-m", "512"),
         *("-nodefaults", "-nic", "none", "-display", "none", "-serial", "stdio", "-no-reboot"),
-        *("-kernel", str(kernel.image), "-initrd", str(initrd)),
+        *("-kernel", str(uncompressed_image(kernel)), "-initrd", str(initrd)),
         *("-append", "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests"),
         "-virtfs",
         "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap",

@@ -4,6 +4,7 @@ The first kernel fetched is kept. Delete ~/.cache/sosphone/kernel-amd64 to take 
 """
 
 import hashlib
+import lzma
 import re
 import shutil
 from dataclasses import dataclass
@@ -49,6 +50,18 @@ def fetch_kernel() -> Kernel:
     digest = hashlib.sha256(CONTACTS_SOURCE.read_bytes()).hexdigest()[:12]
     built = cached(f"contacts-{version}-{digest}", partial(_build_contacts, root, version))
     return Kernel(version, root, (built / "gpio-contacts.ko",))
+
+
+def uncompressed_image(kernel: Kernel) -> Path:
+    """QEMU boots this ELF file directly, which saves seconds of emulated decompression."""
+
+    def decompress(folder: Path) -> None:
+        image = kernel.image.read_bytes()
+        # The x86 boot protocol: the payload's offset counts from the end of the setup sectors.
+        start = (image[0x1F1] + 1) * 512 + int.from_bytes(image[0x248:0x24C], "little")
+        (folder / "vmlinux").write_bytes(lzma.LZMADecompressor().decompress(image[start:]))
+
+    return cached(f"vmlinux-{kernel.version}", decompress) / "vmlinux"
 
 
 def _version_in(root: Path) -> str:

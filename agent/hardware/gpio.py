@@ -1,0 +1,78 @@
+"""A phone wired straight to GPIO lines."""
+
+from collections.abc import Callable
+from functools import partial
+
+from agent.config.wiring import Output, Wiring
+from agent.hardware import pins
+from agent.hardware.board import Report
+from agent.hardware.matrix import KeyMatrix
+from agent.hardware.outputs import DrivenOutput
+from agent.hardware.part import Part
+from agent.hardware.switches import Hook, OverrideButton, RotaryDial
+
+
+class GpioBoard:
+    def __init__(
+        self,
+        wiring: Wiring,
+        report: Report,
+        find_chip: Callable[[tuple[str, ...]], pins.Chip] = pins.find_chip,
+    ) -> None:
+        chip = partial(find_chip, wiring.chip)
+        self._bell = _output("bell", chip, wiring.bell)
+        self._lamp = _output("lamp", chip, wiring.lamp)
+        self._vital: list[Part] = [Hook("hook", chip, wiring.hook, report)]
+        self._others: list[Part] = [part for part in (self._bell, self._lamp) if part]
+        if wiring.keypad:
+            self._vital.append(KeyMatrix("keypad", chip, wiring.keypad, report))
+        if wiring.dial:
+            self._vital.append(RotaryDial("dial", chip, wiring.dial, report))
+        if button := wiring.override_button:
+            self._others.append(OverrideButton("override button", chip, button, report))
+        # The bell comes first: a crash may have left it ringing.
+        for part in self._others + self._vital:
+            part.open()
+
+    @property
+    def problem(self) -> str | None:
+        return _describe(self._vital)
+
+    @property
+    def warning(self) -> str | None:
+        return _describe(self._others)
+
+    def set_bell(self, ringing: bool) -> None:
+        if self._bell:
+            self._bell.set(ringing)
+
+    def set_lamp(self, lit: bool) -> None:
+        if self._lamp:
+            self._lamp.set(lit)
+
+    def close(self) -> None:
+        for part in self._others + self._vital:
+            part.close()
+
+
+def quiet_outputs(wiring: Wiring) -> str | None:
+    """Drive the bell and lamp to rest, touching no other line. Returns what failed."""
+    chip = partial(pins.find_chip, wiring.chip)
+    outputs = (_output("bell", chip, wiring.bell), _output("lamp", chip, wiring.lamp))
+    parts: list[Part] = [part for part in outputs if part]
+    for part in parts:
+        part.open()
+        part.close()
+    return _describe(parts)
+
+
+def _output(name: str, chip: Callable[[], pins.Chip], output: Output | None) -> DrivenOutput | None:
+    return DrivenOutput(name, chip, output) if output else None
+
+
+def _describe(parts: list[Part]) -> str | None:
+    names_by_fault: dict[str, list[str]] = {}
+    for part in parts:
+        if part.fault:
+            names_by_fault.setdefault(part.fault, []).append(part.name)
+    return "; ".join(f"{', '.join(n)}: {fault}" for fault, n in names_by_fault.items()) or None

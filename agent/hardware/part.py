@@ -1,0 +1,76 @@
+"""One part of a GPIO board, such as the hook or the bell, which fails and recovers by itself."""
+
+import asyncio
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+from agent.hardware.pins import Chip, InputPin, OutputPin
+
+REOPEN_S = 1.0
+
+Pin = TypeVar("Pin", InputPin, OutputPin)
+log = logging.getLogger(__name__)
+
+
+class Part(ABC):
+    """Whatever a subclass runs through `_guarded`, `_after` or `_watch` may raise OSError."""
+
+    def __init__(self, name: str, find_chip: Callable[[], Chip]) -> None:
+        self.name = name
+        self.fault: str | None = None
+        self._find_chip = find_chip
+        self._loop = asyncio.get_running_loop()
+        self._pins: list[InputPin | OutputPin] = []
+        self._timer: asyncio.TimerHandle | None = None
+
+    def open(self) -> None:
+        self._guarded(self._open)
+
+    def close(self) -> None:
+        self._cancel_timer()
+        while self._pins:
+            self._pins.pop().close()
+
+    @abstractmethod
+    def _start(self, chip: Chip) -> None:
+        """Request the lines, and pass each through `_own`."""
+
+    def _lost(self) -> None:  # noqa: B027
+        """The lines have failed and are closed."""
+
+    def _open(self) -> None:
+        self._start(self._find_chip())
+        if self.fault:
+            log.info("the %s works again", self.name)
+        self.fault = None
+
+    def _own(self, pin: Pin) -> Pin:
+        self._pins.append(pin)
+        return pin
+
+    def _watch(self, pin: InputPin, step: Callable[[], None]) -> None:
+        pin.watch(partial(self._guarded, step))
+
+    def _after(self, seconds: float, step: Callable[[], None]) -> None:
+        """A part has one timer: this replaces it."""
+        self._cancel_timer()
+        self._timer = self._loop.call_later(seconds, self._guarded, step)
+
+    def _cancel_timer(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+
+    def _guarded(self, step: Callable[[], None]) -> None:
+        try:
+            step()
+        except OSError as error:
+            self.close()
+            if str(error) != self.fault:
+                log.error("the %s does not work: %s", self.name, error)
+            self.fault = str(error)
+            self._after(REOPEN_S, self._open)
+            self._lost()

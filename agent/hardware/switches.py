@@ -1,0 +1,130 @@
+"""Contacts on a line of their own: the hook, the override button and the rotary dial."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+from agent.config.wiring import Dial, Switch
+from agent.core.inputs import OVERRIDE_BUTTON, HookChanged, KeyDown, KeyUp
+from agent.hardware.board import Report
+from agent.hardware.part import Part
+from agent.hardware.pins import Chip
+
+# A dial breaks for about 60 ms and makes for 40; winding it for the next digit takes over 300.
+BETWEEN_DIGITS_S = 0.2
+LONGEST_PULSE_S = 0.5
+
+
+class Contact(Part):
+    """A level counts once it has lasted for the debounce time.
+
+    Edges are judged by when they happened, so a late loop still sees each dial pulse.
+    """
+
+    def __init__(
+        self, name: str, find_chip: Callable[[], Chip], switch: Switch, report: Report
+    ) -> None:
+        super().__init__(name, find_chip)
+        self._switch = switch
+        self._report = report
+        self._debounce_s = switch.debounce_ms / 1000
+        self._active: bool | None = None
+
+    @abstractmethod
+    def _changed(self, active: bool, first: bool, at: float) -> None:
+        """`first`: this is how the contact was found when its line was opened."""
+
+    def _steady(self) -> None:
+        """The line has settled, and sleeps unless this sets a timer."""
+
+    def _start(self, chip: Chip) -> None:
+        self._pin = self._own(chip.input(self._switch.line, self._switch.bias))
+        self._active = None
+        self._high, self._since = self._pin.read(), self._loop.time()
+        self._watch(self._pin, self._look)
+        self._after(self._debounce_s, self._look)
+
+    def _look(self) -> None:
+        high, edges, now = self._pin.read(), self._pin.edges(), self._loop.time()
+        for age, level in edges:
+            at = max(self._since, now - age)
+            if at - self._since >= self._debounce_s:
+                self._accept()
+            self._high, self._since = level, at
+        if not edges and high != self._high:
+            # The kernel's queue overflowed, or it misread an edge in a burst.
+            self._high, self._since = high, now
+        remaining = self._since + self._debounce_s - now
+        if edges or remaining > 0:
+            self._after(max(remaining, 0), self._look)
+        else:
+            self._accept()
+            self._steady()
+
+    def _accept(self) -> None:
+        active = self._high == (self._switch.active == "high")
+        if active != self._active:
+            first, self._active = self._active is None, active
+            self._changed(active, first, self._since)
+
+
+class Hook(Contact):
+    _off_hook: bool | None = None
+
+    def _changed(self, active: bool, first: bool, at: float) -> None:
+        if active != self._off_hook:
+            self._off_hook = active
+            self._report(HookChanged(active))
+
+
+class OverrideButton(Contact):
+    _pressed = False
+
+    def _changed(self, active: bool, first: bool, at: float) -> None:
+        # A button found down is stuck or miswired, and no fresh press.
+        self._set_pressed(active and not first)
+
+    def _lost(self) -> None:
+        self._set_pressed(False)
+
+    def _set_pressed(self, pressed: bool) -> None:
+        if pressed != self._pressed:
+            self._pressed = pressed
+            self._report(KeyDown(OVERRIDE_BUTTON) if pressed else KeyUp(OVERRIDE_BUTTON))
+
+
+class RotaryDial(Contact):
+    def __init__(
+        self, name: str, find_chip: Callable[[], Chip], dial: Dial, report: Report
+    ) -> None:
+        super().__init__(name, find_chip, dial, report)
+        self._digits = dial.digits
+        self._pulses = 0
+        self._pulse_began: float | None = None
+        self._pulse_ended = 0.0
+
+    def _changed(self, active: bool, first: bool, at: float) -> None:
+        if first:
+            self._pulses, self._pulse_began = 0, None
+        elif active:
+            if at - self._pulse_ended >= BETWEEN_DIGITS_S:
+                self._finish_digit()
+            self._pulse_began = at
+        elif self._pulse_began is not None and at - self._pulse_began <= LONGEST_PULSE_S:
+            self._pulses += 1
+            self._pulse_ended = at
+        else:
+            self._pulses = 0  # a loose wire, not a dial
+
+    def _steady(self) -> None:
+        if self._pulses and not self._active:
+            remaining = self._pulse_ended + BETWEEN_DIGITS_S - self._loop.time()
+            if remaining > 0:
+                self._after(remaining, self._look)
+            else:
+                self._finish_digit()
+
+    def _finish_digit(self) -> None:
+        pulses, self._pulses = self._pulses, 0
+        if 1 <= pulses <= len(self._digits):
+            self._report(KeyDown(self._digits[pulses - 1]))
+            self._report(KeyUp(self._digits[pulses - 1]))

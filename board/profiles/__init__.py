@@ -1,0 +1,1 @@
+"""Board profiles. This folder installs as the package `agent.profiles`."""
