@@ -89,9 +89,12 @@ def test_a_dash_reads_standard_input(decode, monkeypatch):
 
 
 def test_lat_and_lon_are_the_numbers_sent_and_the_region_is_beside_them(decode):
-    geo = decode("dhcp123", packets.position(-10.25, 20.75, (9, 9, 0)).hex())[1]["geo"]
+    value = packets.position(-10.25, 20.75, (9, 9, 0)).hex()
+
+    geo, plain = decode("dhcp123", value)[1]["geo"], decode("dhcp123", value, flags=())[1]
 
     assert (geo["lat"], geo["lon"], geo["lat_range"]) == (-10.25, 20.75, [-11, -10])
+    assert "  lat: -10.25\n  lon: 20.75\n  points:\n    - -11 20\n" in plain
 
 
 def test_option_144_under_the_code_123_is_read_as_asked_with_a_warning(decode):
@@ -126,6 +129,10 @@ def test_lldp_is_read_from_a_capture_or_any_part_of_a_frame(decode, content):
     assert (code, report["civic"], report["elin"]) == (0, CIVIC, "5555550100")
 
 
+def test_a_location_tlv_is_read_from_its_oui_on(decode):
+    assert decode("lldp", packets.med_civic(ADDRESS)[2:].hex())[1] == {"civic": CIVIC}
+
+
 def test_a_capture_with_two_locations_shows_the_last_and_says_so(decode):
     earlier = FRAME[:14] + packets.lldpdu(packets.med_civic(packets.civic("US")))
 
@@ -156,7 +163,8 @@ def test_pidf_held_and_lost_have_the_same_keys(decode, encoding):
         "<serviceNumber>112</serviceNumber></mapping></findServiceResponse>"
     )
 
-    assert decode("pidf", pidf.encode(encoding))[1]["civic"] == CIVIC
+    assert decode("pidf", pidf.encode(encoding)) == decode("pidf", pidf)
+    assert decode("pidf", pidf)[1]["civic"] == CIVIC
     report = decode("held", held.encode(encoding))[1]
     assert (report["civic"], report["uris"]) == (CIVIC, ["https://lis.example/1"])
     assert decode("lost", lost.encode(encoding))[1]["mappings"] == [

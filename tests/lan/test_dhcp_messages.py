@@ -1,8 +1,10 @@
-"""Reading what DHCP servers answer."""
+"""What the phone asks of DHCP servers, and how it reads their answers."""
+
+from ipaddress import IPv4Address
 
 import pytest
 
-from agent.location.codecs.dhcp_messages import read_ack, read_reply
+from agent.location.codecs.dhcp_messages import inform, information_request, read_ack, read_reply
 from agent.location.codecs.dhcp_options import DhcpAnswer, decode_domain
 from agent.location.model import LocationError, Point
 from tests.support.lan_packets import ack, civic, options, position, reply
@@ -10,6 +12,24 @@ from tests.support.lan_packets import ack, civic, options, position, reply
 ADDRESS = civic("US", (3, "Roseville"), (34, "Foothills"), (19, "8000"))
 FIELDS = (("country", "US"), ("A3", "Roseville"), ("RD", "Foothills"), ("HNO", "8000"))
 START, END = ADDRESS[:8], ADDRESS[8:]
+MAC = bytes.fromhex("02000000002a")
+
+
+def test_an_inform_asks_for_every_location_option_and_allows_a_full_frame_in_reply():
+    message = inform(b"abcd", MAC, IPv4Address("192.0.2.10"))
+
+    assert message[:16] == b"\x01\x01\x06\x00abcd" + bytes([0, 0, 0, 0, 192, 0, 2, 10])
+    assert message[28:34] == MAC
+    wanted = bytes([99, 144, 123, 137, 213, 15])
+    asked = options((53, b"\x08"), (55, wanted), (57, (1472).to_bytes(2)))
+    assert message[240:] == (asked + b"\xff").ljust(60, b"\0")
+
+
+def test_an_information_request_asks_for_every_location_option():
+    wanted = b"".join(code.to_bytes(2) for code in (36, 63, 51, 57, 32, 83))
+    asked = reply((1, b"\0\x03\0\x01" + MAC), (8, b"\0\0"), (6, wanted))
+
+    assert information_request(b"abc", MAC) == b"\x0b" + asked[1:]
 
 
 @pytest.mark.parametrize(

@@ -92,6 +92,12 @@ def test_a_switch_is_told_from_a_phone_with_a_built_in_bridge(frame, role):
     assert read_neighbour(frame).role is role
 
 
+def test_a_withdrawal_holds_only_the_identity_and_a_ttl_of_zero():
+    identity = tlv(1, b"\x04" + SWITCH_MAC) + tlv(2, b"\x03" + SWITCH_MAC)
+
+    assert announcement(SWITCH_MAC, 0) == identity + tlv(3, b"\0\0") + tlv(0, b"")
+
+
 LOCATED = read_neighbour(lldpdu(med_class(4), med_civic(ADDRESS), port="g1"))
 
 

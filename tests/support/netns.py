@@ -200,7 +200,8 @@ class Cable:
         """Plug the loose end into a host, where it is called `port`. Unplugs it first."""
         self.unplug()
         target = f"/proc/{os.getpid()}/fd/{host.namespace}"
-        self._far_host.ip(f"link set dev {self._far_name} netns {target} name {port}")
+        mac = f"02:{os.urandom(5).hex(':')}"  # another port has another address
+        self._far_host.ip(f"link set dev {self._far_name} netns {target} name {port} address {mac}")
         self._far_host, self._far_name = host, port
         host.bring_up(port, *addresses)
         return self

@@ -1,14 +1,15 @@
 """Bytes from hex as people and programs write it."""
 
 import re
+from itertools import takewhile
 
 from agent.location.model import LocationError
 
-# What opens a line of xxd or tcpdump ("0010:"), or of Wireshark, hexdump -C or od ("0010  ").
+# What opens a line of xxd or tcpdump ("0010:"), or of Wireshark or hexdump -C ("0010  ").
 _DUMP_LINE = re.compile(r"\s*(?:0x)?([0-9a-f]{4,8})(?::\s+|\s+|$)(.*)", re.IGNORECASE)
-_DUMP_BYTES = re.compile(r"(?:(?:[0-9a-f]{2}){1,2}(?: {1,2}|$))*", re.IGNORECASE)
+_DUMP_WORD = re.compile(r"([0-9a-f]{2}){1,2}", re.IGNORECASE)
 _DUMP_WIDTH = 16
-_PREFIX = re.compile(r"(?<![0-9a-f])0x|\\x|^\s*b(?=['\"])|^\s*hex(?:-string)?[:\s]", re.IGNORECASE)
+_PREFIX = re.compile(r"(?<![0-9a-f])0x|\\x|^\s*hex(?:-string)?[:\s]", re.IGNORECASE)
 _SEPARATORS = re.compile(r"[\s:;,.\-_'\"\[\]{}\\]+")
 _NOT_HEX = re.compile(r"[^0-9a-fA-F]")
 
@@ -43,7 +44,7 @@ def _from_dump(text: str) -> bytes | None:
         # Only a dump of single bytes has two spaces inside it; else they lead to the text column.
         if re.match(r"\w{4}", column):
             column = column.split("  ")[0]
-        if digits := _DUMP_BYTES.match(column):
-            data += bytes.fromhex(digits[0])[:_DUMP_WIDTH]
+        words = takewhile(_DUMP_WORD.fullmatch, re.split(" {1,2}", column))
+        data += bytes.fromhex("".join(words))[:_DUMP_WIDTH]
     # One line of plain hex may open with 0000 too.
     return bytes(data) if len(lines) > 1 or re.match(r"\s*\w+(: |  )", text) else None
