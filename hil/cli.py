@@ -12,6 +12,7 @@ COMMANDS = {
     "demo": "play a held emergency call between the real daemon and a simulated PSAP",
     "run": "run the scenarios on a target, with JUnit XML and timings",
     "bench": "serve a phone and a call taker's console to a browser",
+    "location-server": "serve one address and its emergency numbers by HELD and LoST",
 }
 
 

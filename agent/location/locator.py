@@ -96,12 +96,15 @@ class Locator:
         else:
             done()
 
-    async def settled(self) -> None:
-        """Wait until every question under way has been answered or has failed."""
+    async def settle(self) -> None:
+        """Ask now whatever is waiting out its jitter, and wait for every answer or failure."""
+        self._begin()
         if self._survey and self._mapper:
             jobs = [*self._survey.jobs.values(), self._mapper.job]
-            while running := [job for job in jobs if job.running]:
-                await running[0].finished()
+            while unfinished := [job for job in jobs if job.due or job.running]:
+                for job in unfinished:
+                    job.hurry()
+                await unfinished[0].finished()
 
     def close(self) -> None:
         self._may_ask = False

@@ -54,6 +54,7 @@ class Job:
     def __init__(self, name: str, work: Callable[[], Awaitable[float | None]]) -> None:
         self.name = name
         self.problem: str | None = None
+        self.due = False  # it has not finished an attempt since it was restarted
         self._work = work
         self._failures = 0
         self._timer: asyncio.TimerHandle | None = None
@@ -66,7 +67,7 @@ class Job:
     def restart(self, delay_s: float = 0) -> None:
         """Circumstances have changed: abandon any attempt, and forget the failures."""
         self.stop()
-        self._failures = 0
+        self.due, self._failures = True, 0
         if delay_s > 0:
             self._timer = asyncio.get_running_loop().call_later(delay_s, self.hurry)
         else:
@@ -104,7 +105,7 @@ class Job:
             return  # the work's own result restarted this job
         if problem and problem != self.problem:
             log.info("%s: %s", self.name, problem)
-        self.problem, self._task = problem, None
+        self.problem, self.due, self._task = problem, False, None
         self._failures = self._failures + 1 if problem else 0
         delay_s = retry_delay(self._failures) if problem else refresh_delay(lifetime_s)
         self._timer = asyncio.get_running_loop().call_later(delay_s, self.hurry)

@@ -17,7 +17,7 @@ from agent.location.sources import lan
 from agent.location.sources.held_client import HeldClient, NotKnown
 from agent.nameserver import Resolver
 
-DOMAIN_WAIT_S = 0.5  # for DHCP to name a server, before a configured one is asked
+DOMAIN_WAIT_S = 0.75  # for DHCP to name a server, before a configured one is asked
 FLAPPING_JITTER_S = 20.0
 
 
