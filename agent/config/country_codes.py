@@ -1,5 +1,7 @@
 """ISO 3166-1 two-letter codes, and the other ways in which people write them."""
 
+import unicodedata
+
 _CODES = """
 AD AE AF AG AI AL AM AO AQ AR AS AT AU AW AX AZ BA BB BD BE BF BG BH BI BJ BL BM BN BO BQ BR
 BS BT BV BW BY BZ CA CC CD CF CG CH CI CK CL CM CN CO CR CU CV CW CX CY CZ DE DJ DK DM DO DZ
@@ -30,7 +32,7 @@ _SPELLINGS = {
 
 
 def country_code(text: str) -> str:
-    typed = text.strip().upper().replace(".", "")
+    typed = unicodedata.normalize("NFKC", text).strip().upper().replace(".", "")
     if typed in _CODES.split():
         return typed
     for code, spellings in _SPELLINGS.items():

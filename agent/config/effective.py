@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from agent.config.board import NOT_FITTED, BoardConfig, WiringConfig
 from agent.config.location import PlaceConfig
 from agent.config.model import Config, EmergencyConfig
 from agent.config.schema import is_section, keys_of
@@ -25,7 +26,25 @@ def emergency_settings(config: Config) -> EmergencyConfig:
 
 
 def as_data(config: Config) -> dict[str, Any]:
-    return _section(replace(config, emergency=emergency_settings(config)))
+    data = _section(replace(config, emergency=emergency_settings(config)))
+    return data | {"board": _board(config.board)}
+
+
+def _board(board: BoardConfig) -> dict[str, Any]:
+    """With the profile's lines filled in, and only what the driver uses."""
+    if board.driver == "serial":
+        return {"driver": board.driver, "port": board.port}
+    data: dict[str, Any] = {"driver": board.driver, "profile": board.profile}
+    data["chip"] = list(board.wiring.chip)
+    for name, kind in keys_of(WiringConfig).items():
+        if not is_section(kind):
+            continue
+        if part := getattr(board.wiring, name):
+            wired = {key: getattr(part, key) for key in keys_of(kind)}
+            data[name] = {k: NOT_FITTED if v is None else _plain(v) for k, v in wired.items()}
+        else:
+            data[name] = {"rows": []} if name == "keypad" else {"line": NOT_FITTED}
+    return data
 
 
 def _section(section: Any) -> dict[str, Any]:

@@ -58,7 +58,8 @@ def _with_passwords(section: Any, prefix: str, binder: Binder) -> Any:
     for name in keys_of(section.__class__):
         value = getattr(section, name)
         if is_section(type(value)):
-            section = replace(section, **{name: _with_passwords(value, f"{prefix}{name}.", binder)})
+            if (resolved := _with_passwords(value, f"{prefix}{name}.", binder)) is not value:
+                section = replace(section, **{name: resolved})
         elif name.endswith("password_file") and value is not None:
             password_key = name.removesuffix("_file")
             try:
@@ -98,7 +99,8 @@ def _with_country_of_address(config: Config) -> Config:
 def _without_emergency_forwarding(config: Config, binder: Binder) -> Config:
     emergency = emergency_settings(config)
     manual = config.location.manual
-    numbers = emergency_numbers(config.country, emergency.numbers, (), manual and manual.country)
+    visited = manual.country if manual else None
+    numbers = emergency_numbers(config.country, emergency.numbers, visited=visited)
     plan = DialPlan(numbers, emergency.prefixes or ())
     forward: Any = config.phone.forward
     for name in ("always", "busy", "no_answer"):

@@ -19,7 +19,7 @@ _MARKS = (
 _PASTED_SPACES = "\xa0\u2007\u202f\u3000"
 _QUOTED_OR_ODD_SPACE = re.compile(
     rf"""(?<!\w)("(?:[^"\\]|\\.)*+"|'[^']*+')|\t|(?<=[:,-])[{_PASTED_SPACES}]"""
-    rf"|[{_PASTED_SPACES}](?=#)"
+    rf"|(?<=[\"'\]}}{_PASTED_SPACES}])[{_PASTED_SPACES}]|[{_PASTED_SPACES}](?=[#{_PASTED_SPACES}]|$)"
 )
 
 
@@ -56,6 +56,8 @@ def with_plain_spaces(text: str, path: Path) -> str:
     lines = []
     section_uses_tabs: bool | None = None
     for number, line in enumerate(text.split("\n"), 1):
+        if line.startswith("```"):  # the fence round an example that was copied from a page
+            line = ""
         content = line.lstrip(" \t" + _PASTED_SPACES)
         indent = line[: len(line) - len(content)]
         if content and not content.startswith("#"):

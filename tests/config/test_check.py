@@ -1,0 +1,120 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from agent.cli import main
+from agent.config.model import Config
+from agent.config.schema import all_keys
+from tests.support.configs import write_config
+
+ROOT = Path(__file__).parents[2]
+EXAMPLES = ["pi-on-a-pbx.yaml", "serial-panel.yaml", "ims.yaml"]
+ROUTED = "country: US\nsip: {proxy: example.org}\n"
+
+
+@pytest.fixture
+def check(tmp_path, capsys):
+    def run(text, *flags):
+        exit_code = main(["check", *flags, "-c", str(write_config(tmp_path, text))])
+        return exit_code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_example_passes_without_a_warning_and_its_output_reads_back_the_same(check, name):
+    exit_code, output, errors = check((ROOT / "board/examples" / name).read_text())
+    assert (exit_code, errors) == (0, "")
+    assert check(output) == (0, output, "")
+
+
+def test_the_effective_configuration_has_defaults_and_the_profiles_lines(check):
+    exit_code, output, _ = check("country: ca\nemergency: {numbers: [000]}", "--json")
+    shown = json.loads(output)
+    assert exit_code == 0
+    assert shown["country"] == "CA"
+    assert shown["emergency"]["numbers"] == ["000"]
+    assert shown["emergency"]["prefixes"] == ["9"]
+    assert shown["emergency"]["override"] == {"key": "#", "seconds": 3}
+    assert shown["sip"]["listen"] == "0.0.0.0:5060"
+    assert shown["board"]["hook"]["line"] == 17
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sip: {password: hunter2}\nlocation: {held_password: hunter2}",
+        "sip: {password_file: secret}",
+        "sip: {password:hunter2}",
+        "sip: {password: ab,hunter2}",
+        "sip: {pasword: hunter2}",
+        "sip:\n  password: *hunter2!",
+        "sip:\n  password hunter2\n  ims: no",
+        "sip: {account: 'sip:a:hunter2@example.org'}",
+        "location: {held_url: 'https://a:hunter2@example.org'}",
+    ],
+)
+@pytest.mark.parametrize("flags", [(), ("--json",)])
+def test_no_password_is_printed_even_in_a_mistake(check, tmp_path, text, flags):
+    (tmp_path / "secret").write_text("hunter2\n")
+    _, output, errors = check(text, *flags)
+    assert output or errors
+    assert "hunter2" not in output + errors
+
+
+def test_mistakes_exit_2_and_are_all_listed(check, tmp_path):
+    exit_code, output, errors = check("dbus: of\nsip:\n  registr: no")
+    assert (exit_code, output) == (2, "")
+    assert errors.splitlines() == [
+        f"{tmp_path}/phone.yaml:1: dbus: write one of system, session, off",
+        f"{tmp_path}/phone.yaml:3: sip.registr: unknown key: did you mean register?",
+    ]
+
+
+def test_broken_yaml_is_a_mistake_in_json_too(check):
+    exit_code, output, _ = check("sip:\n  password: 'abc", "--json")
+    (mistake,) = json.loads(output)["mistakes"]
+    assert (exit_code, mistake["line"], mistake["key"]) == (2, 2, "password")
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("country: US", "no route"),
+        (ROUTED + "location: {sources: []}", "no location source"),
+        (ROUTED + "location: {manual: {country: US, A3: Roseville}}", "no street"),
+        (ROUTED + "location: {manual: {country: US, RD: High, lat: 3}}", "half a position"),
+        (ROUTED + "location: {manual: {country: DE, RD: High}}", "location.manual is in DE"),
+        (ROUTED + "location: {sources: [dhcp], held_url: 'http://a.example'}", "add held"),
+        (ROUTED + "location: {ca_file: absent.pem}", "no TLS server can be trusted"),
+        (ROUTED + "emergency: {numbers: [9]}", "one key"),
+        (ROUTED + "emergency: {override: {seconds: 0.2}}", "by accident"),
+        (ROUTED + "emergency: {callback_window_s: 0}", "turn away a callback"),
+        (ROUTED.replace("US", "BT"), "only 112 and 911"),
+        ("sip: {proxy: example.org}", "country: is not set"),
+    ],
+)
+def test_what_would_hurt_in_an_emergency_is_a_warning(check, text, warning):
+    exit_code, _, errors = check(text)
+    (line,) = errors.splitlines()
+    assert exit_code == 0
+    assert line.startswith("warning: ")
+    assert warning in line
+
+
+def test_every_key_is_documented_in_its_section():
+    page = (ROOT / "docs/configuration.md").read_text()
+    sections = dict(re.findall(r"(?ms)^## (.*?)$(.*?)(?=^## |\Z)", page))
+    missing = []
+    for key in all_keys(Config):
+        names = key.split(".")
+        body = sections.get(f"`{names[0]}`")
+        if body is None:
+            body = sections["Top level"]
+        elif len(names) == 1:
+            continue
+        if not re.search(rf"[`.]{names[-1]}[`.]", body):
+            missing.append(key)
+    assert missing == []

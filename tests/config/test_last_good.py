@@ -1,0 +1,97 @@
+import stat
+import threading
+
+import pytest
+
+from agent.config.last_good import load_for_reload, load_for_start
+from agent.errors import UserError
+from tests.support.configs import write_config
+
+GOOD = "country: AU\nsip: {proxy: good.example, password: hunter2}\n"
+
+
+@pytest.fixture(autouse=True)
+def state_dir(tmp_path, monkeypatch):
+    monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path / "state"))
+    return tmp_path / "state"
+
+
+def until_saved(result):
+    for thread in threading.enumerate():
+        if thread.name == "last-good":
+            thread.join()
+    return result
+
+
+def start(folder, text):
+    return until_saved(load_for_start(write_config(folder, text)))
+
+
+@pytest.mark.parametrize(
+    "damage", ["sip: {proxy: [", b"\0" * 512, "", "garbage", "#" * 200_000], ids=len
+)
+def test_a_start_with_an_unreadable_file_uses_the_last_good_one(tmp_path, caplog, damage):
+    good = start(tmp_path, GOOD).config
+    for _ in range(2):
+        assert start(tmp_path, damage).config == good
+    assert "the last good copy is in use" in caplog.text
+
+
+def test_a_missing_file_needs_a_last_good_copy_of_that_same_file(tmp_path):
+    good = start(tmp_path, GOOD).config
+    (tmp_path / "phone.yaml").unlink()
+    assert load_for_start(tmp_path / "phone.yaml").config == good
+    with pytest.raises(UserError, match=r"other\.yaml"):
+        load_for_start(tmp_path / "other.yaml")
+
+
+def test_only_its_owner_can_read_the_copy(tmp_path, state_dir):
+    start(tmp_path, GOOD)
+    (copy,) = state_dir.rglob("*.json")
+    assert stat.S_IMODE(copy.stat().st_mode) == 0o600
+
+
+def test_without_systemd_the_copy_is_found_by_the_damaged_files_state_dir(tmp_path, monkeypatch):
+    monkeypatch.delenv("STATE_DIRECTORY")
+    good = start(tmp_path, GOOD + "state_dir: kept\n").config
+    assert start(tmp_path, "sip: {proxy: '\nstate_dir: kept\n").config == good
+
+
+def test_a_start_with_a_typo_logs_it_keeps_the_rest_and_spares_the_good_copy(tmp_path, caplog):
+    start(tmp_path, GOOD)
+    config = start(tmp_path, "sip: {proxy: new.example, registr: no}").config
+    assert config.sip.proxy == "sip:new.example"
+    assert "phone.yaml:1: sip.registr" in caplog.text
+    assert start(tmp_path, "[").config.sip.proxy == "sip:good.example"
+
+
+def test_with_no_copy_every_line_that_can_be_read_is_used(tmp_path):
+    loaded = start(
+        tmp_path,
+        "---\ncountry: AU\nphone: {barred: [\n"
+        "emergency:\n  numbers: [106]\n  override: {key: #, seconds: 3}\n  hold: early\n"
+        "sip:\n  password: @bc\n  proxy: a.example\n  ims: perhaps\n",
+    )
+    config = loaded.config
+    assert (config.country, config.sip.proxy) == ("AU", "sip:a.example")
+    assert (config.emergency.numbers, config.emergency.hold) == (("106",), "early")
+    assert (loaded.mistakes[-1].line, loaded.mistakes[-1].key) == (11, "sip.ims")
+
+
+def test_a_state_directory_that_cannot_be_written_costs_only_the_copy(tmp_path, state_dir, caplog):
+    state_dir.touch()
+    assert start(tmp_path, GOOD).config.country == "AU"
+    assert "no last good copy is kept" in caplog.text
+    assert start(tmp_path, b"\xff\0\1").config.country == "US"
+
+
+@pytest.mark.parametrize("text", ["sip: {registr: no}", "sip: [", ""])
+def test_a_reload_with_any_mistake_keeps_the_running_configuration(tmp_path, caplog, text):
+    assert load_for_reload(write_config(tmp_path, text)) is None
+    assert "the running configuration stays" in caplog.text
+
+
+def test_a_good_reload_becomes_the_last_good_copy(tmp_path):
+    start(tmp_path, GOOD)
+    assert until_saved(load_for_reload(write_config(tmp_path, "country: DE"))).country == "DE"
+    assert start(tmp_path, "[").config.country == "DE"
