@@ -1,38 +1,51 @@
 """The `sip` and `device` sections."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from agent.config.values import (
     Address,
+    ContactUri,
+    Esn,
     IpAndPort,
+    OneLine,
     PhoneNumber,
+    PositiveSeconds,
     Seconds,
     Secret,
     SipAccount,
     SipServer,
     StunServer,
+    UserName,
 )
 
 EVERY_ADDRESS = Address("0.0.0.0", 5060)
 
 
+def _language(text: str) -> str:
+    if not re.fullmatch("[a-z]{2,3}(-[a-z0-9]{2,8})*", text.lower()):
+        raise ValueError("write a language tag, such as en or de-at")
+    return text.lower()
+
+
 @dataclass(frozen=True)
 class SipConfig:
     account: SipAccount | None = None
-    username: str | None = None  # None: the account's user part
+    username: UserName | None = None  # None: the account's user part
     password: Secret | None = None
     password_file: Path | None = None
     proxy: SipServer | None = None  # None: the account's domain
     backup_proxies: tuple[SipServer, ...] = ()
     register: bool = True
-    register_interval_s: Seconds = 600
+    register_interval_s: PositiveSeconds = 600
     listen: IpAndPort = EVERY_ADDRESS
     ca_file: Path | None = None  # None: the system's authorities
     srtp: Literal["off", "optional", "required"] = "off"
     stun_server: StunServer | None = None
     keepalive_s: Seconds = 15
+    gruu_contact: bool = False
     ims: bool = False
     phone_number: PhoneNumber | None = None
     mark_phone_number: bool = False  # tel:+15555550100;emergency
@@ -40,7 +53,8 @@ class SipConfig:
 
 @dataclass(frozen=True)
 class DeviceConfig:
-    manufacturer: str = "sosphone"
-    model: str = "sosphone"
-    esn: str | None = None  # as typed: 11 decimal digits, or 8 hexadecimal ones
-    support_uri: str | None = None  # whom a PSAP can ask about this device (RFC 7852 ContactURI)
+    manufacturer: OneLine = "sosphone"
+    model: OneLine = "sosphone"
+    esn: Esn | None = None
+    contact_uri: ContactUri | None = None  # the owner's; None: the phone's own number or address
+    language: Annotated[str, _language] = "en"

@@ -32,6 +32,7 @@ class Cause(Enum):
     HOLD_LIMIT = "hold limit reached"
     SILENCE = "nothing heard from the PSAP"
     PROBE_FAILED = "no reply to a probe"
+    TRANSFERRED = "transferred"
     EMERGENCY = "replaced by an emergency call"
 
 

@@ -65,6 +65,15 @@ class Incoming:
 
 
 @dataclass(frozen=True)
+class EmergencyIndicated:
+    """An IMS network says that the number of an ordinary call is an emergency number."""
+
+    call: int
+    number: str
+    service: str
+
+
+@dataclass(frozen=True)
 class Progress:
     """A 18x."""
 
@@ -146,5 +155,6 @@ Event = (
     | LocationChanged
     | WindowRestored
     | Incoming
+    | EmergencyIndicated
     | CallEvent
 )

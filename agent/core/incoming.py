@@ -44,7 +44,7 @@ def ring(state: State, offer: Offer) -> Step:
 
 
 def answer(state: State, offer: Offer) -> Step:
-    call = OrdinaryCall(offer.id, Stage.ANSWERED, first_digits="")
+    call = OrdinaryCall(offer.id, Stage.ANSWERED, offer.callback, first_digits="")
     notes = [Note("callback", "answered")] if offer.callback else []
     return replace(state, line=call, offer=None), [Answer(offer.id), *notes]
 

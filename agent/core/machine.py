@@ -30,6 +30,7 @@ from agent.core.actions import (
 from agent.core.events import (
     CallEvent,
     DialRequested,
+    EmergencyIndicated,
     Ended,
     Event,
     HangUpRequested,
@@ -82,7 +83,7 @@ def refusal(state: State, request: DialRequested | HangUpRequested) -> str | Non
     if state.in_emergency:
         return "an emergency call is in progress"
     if isinstance(request, HangUpRequested):
-        if state.offer and state.callback_window:
+        if state.in_callback or (state.offer and state.callback_window):
             return "this may be the emergency centre calling back"
         return None if state.offer or isinstance(state.line, OrdinaryCall) else "there is no call"
     if state.line is None:
@@ -110,6 +111,8 @@ def _handle(policy: Policy, state: State, event: Event) -> Step:
         case WindowRestored():
             state = replace(state, callback_window=True, psap_domains=event.psap_domains)
             return state, [StartTimer(Timer.CALLBACK_WINDOW, event.seconds_left)]
+        case EmergencyIndicated():
+            return ordinary.emergency_indicated(state, event)
         case Incoming():
             offer = Offer(event.call, incoming.is_callback(state, event))
             return (

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from agent.core import dialling, emergency
 from agent.core.actions import Action, Cause, HangUp, SendDtmf, Step
-from agent.core.events import Answered, CallEvent, Ended, Ending, Progress
+from agent.core.events import Answered, CallEvent, EmergencyIndicated, Ended, Ending, Progress
 from agent.core.inputs import DTMF_KEYS
 from agent.core.numbers import EmergencyNumber
 from agent.core.policy import Policy
@@ -41,6 +41,13 @@ def key_down(policy: Policy, state: State, call: OrdinaryCall, key: str) -> Step
 def give_way(state: State, call: OrdinaryCall, number: EmergencyNumber) -> Step:
     state, actions = emergency.dial(state, number)
     return state, [HangUp(call.id, Cause.EMERGENCY), *actions]
+
+
+def emergency_indicated(state: State, event: EmergencyIndicated) -> Step:
+    call = state.line
+    if isinstance(call, OrdinaryCall) and call.id == event.call:
+        return give_way(state, call, EmergencyNumber(event.number, event.service))
+    return state, []
 
 
 def far_end(state: State, call: OrdinaryCall, event: CallEvent) -> Step:

@@ -62,6 +62,7 @@ class Locating:
 class OrdinaryCall:
     id: int
     stage: Stage = Stage.CALLING
+    callback: bool = False
     # An incoming call's keys so far, for as long as they could be an emergency number.
     first_digits: str | None = None
 
@@ -110,6 +111,11 @@ class State:
     @property
     def in_emergency(self) -> bool:
         return isinstance(self.line, Locating | EmergencyCall)
+
+    @property
+    def in_callback(self) -> bool:
+        ringing = self.offer is not None and self.offer.callback
+        return ringing or (isinstance(self.line, OrdinaryCall) and self.line.callback)
 
     @property
     def locked(self) -> bool:

@@ -1,0 +1,46 @@
+"""`sosphone run`: the daemon."""
+
+import argparse
+import asyncio
+import logging
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+from agent.config.last_good import load_for_start
+from agent.config.reader import Loaded
+from agent.daemon.logs import start_logging
+from agent.sip.library import require_pjsua2
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-c", "--config", type=Path, required=True, metavar="FILE")
+    parser.add_argument("-v", "--verbose", action="store_true", help="log more")
+
+
+def run(options: argparse.Namespace) -> int:
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
+    start_logging(options.verbose)
+    loaded = load_for_start(options.config)
+    require_pjsua2()
+    asyncio.run(_serve(options.config, loaded))
+
+
+async def _serve(path: Path, loaded: Loaded) -> NoReturn:
+    """Never unwinds: pjsua2's destructors would run in an order that crashes it."""
+    from agent.daemon.service import Service
+
+    try:
+        service = Service(path, loaded)
+        restart = await service.run()
+    except Exception:
+        logging.getLogger(__name__).exception("the phone cannot run")
+        os._exit(1)
+    if restart:
+        # pjsua2 cannot be started twice, so a reload is a new program under the same PID.
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        os.closerange(3, 1 + max(map(int, os.listdir("/proc/self/fd"))))
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+    os._exit(0)

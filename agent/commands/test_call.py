@@ -1,0 +1,70 @@
+"""`sosphone test-call`: an RFC 6881 section 15 test call, beside a running phone or without one."""
+
+import argparse
+import asyncio
+import json
+import os
+import re
+import sys
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import NoReturn
+
+from agent.config.board import AudioConfig
+from agent.config.last_good import load_as_started
+from agent.config.model import Config
+from agent.config.values import Address
+from agent.countries import SOS
+from agent.errors import UserError
+from agent.location.locator import Locator
+from agent.sip.library import require_pjsua2
+
+LOCATION_WAIT_S = 5
+GOODBYE_S = 0.2
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-c", "--config", type=Path, required=True, metavar="FILE")
+    parser.add_argument("--service", default="sos", help="sos, or a sub-service such as sos.fire")
+    parser.add_argument("--json", action="store_true")
+
+
+def run(options: argparse.Namespace) -> int:
+    if not re.fullmatch(r"sos(\.[a-z0-9-]+)*", options.service):
+        raise UserError("--service is sos, or a sub-service such as sos.fire")
+    config = load_as_started(options.config)
+    require_pjsua2()
+    # The running phone keeps its SIP port and its handset.
+    nowhere = Address("127.0.0.1", 0)
+    config = replace(
+        config,
+        sip=replace(config.sip, listen=config.sip.listen._replace(port=0)),
+        audio=AudioConfig(driver="udp", listen=nowhere, peer=nowhere),
+    )
+    asyncio.run(_test(config, SOS.replace("sos", options.service), options.json))
+
+
+async def _test(config: Config, service: str, as_json: bool) -> NoReturn:
+    from agent.sip.context import Context
+    from agent.sip.test_call import Result, TestCall
+
+    locator = Locator(config, lambda _: None, inspect=True)
+    with suppress(TimeoutError):
+        await asyncio.wait_for(locator.settle(), LOCATION_WAIT_S)
+
+    context = Context(config, lambda: locator.known, lambda: None)
+    outcome: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
+    TestCall(context, outcome.set_result).start(service)
+    result = await outcome
+    await asyncio.sleep(GOODBYE_S)
+
+    if as_json:
+        print(json.dumps(asdict(result), indent=2))
+    else:
+        print(*result.steps, sep="\n")
+        if result.psap_says:
+            print(f"the PSAP says: {result.psap_says}")
+        print(f"{'passed' if result.passed else 'FAILED'}: {result.summary}")
+    sys.stdout.flush()
+    os._exit(0 if result.passed else 1)  # pjsua2's destructors would run in an order that crashes

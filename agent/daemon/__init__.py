@@ -1,0 +1,1 @@
+"""The running phone: the core, wired to its adapters and to systemd."""

@@ -1,0 +1,101 @@
+"""The phone as its display and its management see it, and what they may ask of it."""
+
+import re
+
+from agent.core import machine
+from agent.core.dialplan import MAX_DIGITS
+from agent.core.events import DialRequested, HangUpRequested
+from agent.core.numbers import EmergencyNumber
+from agent.core.state import Dialling, EmergencyCall, Locating, Stage, State
+from agent.daemon.phone import Phone
+from agent.errors import UserError
+from agent.sip.invite import Destination
+from agent.sip.network import local_address
+from agent.status import Activity, Status
+
+
+class Management:
+    def __init__(self, phone: Phone, configuration_warnings: tuple[str, ...]) -> None:
+        self.last_test_call: str | None = None
+        self._phone = phone
+        self._configuration_warnings = configuration_warnings
+
+    def status(self) -> Status:
+        phone = self._phone
+        state, registration = phone.state, phone.telephone.context.registration
+        line, numbers = state.line, phone.policy.dial_plan.numbers
+        return Status(
+            activity=_activity(state),
+            off_hook=state.off_hook,
+            locked=state.locked,
+            emergency_call=line.number.digits if isinstance(line, EmergencyCall) else None,
+            remote_party=phone.telephone.remote_party,
+            callback_window=state.callback_window,
+            do_not_disturb=phone.policy.do_not_disturb,
+            registration=registration.state,
+            registration_detail=registration.detail,
+            emergency_numbers=tuple((number.digits, number.service) for number in numbers),
+            whereabouts=phone.whereabouts,
+            last_test_call=self.last_test_call,
+            blockers=tuple(filter(None, (phone.board.problem, self._route_problem()))),
+            warnings=self._warnings(),
+        )
+
+    def dial(self, number: str) -> None:
+        if not re.fullmatch(rf"\+?[0-9*#]{{1,{MAX_DIGITS}}}", number):
+            raise UserError(f"a number is up to {MAX_DIGITS} digits, * and #, and may begin with +")
+        plan = self._phone.policy.dial_plan
+        if plan.is_barred(number) and not (plan.emergency(number) or plan.test_number(number)):
+            raise UserError("that number is barred")
+        self._request(DialRequested(number))
+
+    def hang_up(self) -> None:
+        self._request(HangUpRequested())
+
+    def set_do_not_disturb(self, enabled: bool) -> None:
+        self._phone.set_do_not_disturb(enabled)
+
+    def _request(self, request: DialRequested | HangUpRequested) -> None:
+        if reason := machine.refusal(self._phone.state, request):
+            raise UserError(reason)
+        self._phone.post(request)
+
+    def _route_problem(self) -> str | None:
+        context = self._phone.telephone.context
+        servers = Destination.emergency(EmergencyNumber("112"), False).servers(context)
+        if not servers:
+            return "there is nowhere to send a call: set sip.proxy, or provide a LoST server"
+        addresses = {hop.address for server in servers for hop in context.hops(server, True)}
+        if not addresses:
+            return f"DNS has given no address for {servers[0].host}"
+        if not any(map(local_address, addresses)):
+            return f"the network is down: there is no route to {servers[0].host}"
+        if context.registration.unreachable and not servers[-1].direct:
+            return f"no proxy answers: {context.registration.detail}"
+        return None
+
+    def _warnings(self) -> tuple[str, ...]:
+        phone = self._phone
+        context, known = phone.telephone.context, phone.whereabouts
+        found = [context.sound.problem, phone.history.problem, *context.stack.warnings]
+        if context.registration.state == "failed":
+            found.append("not registered, so a PSAP may be unable to call back")
+        if not (known.location or known.uris or known.elin):
+            found.append("the phone does not know where it is")
+        elif not known.current:
+            found.append(f"the location is not confirmed on this network (from {known.source})")
+        found += [*phone.locator.problems, *self._configuration_warnings]
+        return tuple(filter(None, found))
+
+
+def _activity(state: State) -> Activity:
+    line = state.line
+    if state.offer:
+        return "ringing"
+    if line is None:
+        return "idle"
+    if isinstance(line, Dialling | Locating):
+        return "dialling"
+    if not state.off_hook:
+        return "held"
+    return "connected" if line.stage is Stage.ANSWERED else "calling"

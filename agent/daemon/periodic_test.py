@@ -1,0 +1,46 @@
+"""Test calls at intervals, and after the phone's address changes (RFC 6881 ED-80, ED-81)."""
+
+import asyncio
+import logging
+import random
+from collections.abc import Callable
+
+from agent.daemon.phone import Phone
+from agent.sip.test_call import Result
+
+log = logging.getLogger(__name__)
+
+DAY_S = 86400
+# A building that regains its power must not test all at once, nor straight after booting.
+SETTLING_S = (300, 1800)
+
+
+class PeriodicTest:
+    def __init__(self, phone: Phone, interval_days: float, report: Callable[[str], None]) -> None:
+        self._phone = phone
+        self._interval_s = interval_days * DAY_S
+        self._report = report
+        self._timer: asyncio.TimerHandle | None = None
+        self._schedule(self._interval_s * random.uniform(0.5, 1))
+
+    def address_changed(self) -> None:
+        self._schedule(random.uniform(*SETTLING_S))
+
+    def _schedule(self, seconds: float) -> None:
+        if self._timer:
+            self._timer.cancel()
+        if self._interval_s:
+            self._timer = asyncio.get_running_loop().call_later(seconds, self._test)
+
+    def _test(self) -> None:
+        state = self._phone.state
+        if state.line or state.offer or state.callback_window:
+            self._schedule(min(random.uniform(*SETTLING_S), self._interval_s))
+        else:
+            self._phone.telephone.test(self._done)
+
+    def _done(self, result: Result) -> None:
+        summary = f"{'passed' if result.passed else 'failed'}: {result.summary}"
+        log.log(logging.INFO if result.passed else logging.WARNING, "test call %s", summary)
+        self._report(summary)
+        self._schedule(self._interval_s * random.uniform(0.75, 1.25))

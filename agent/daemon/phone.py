@@ -1,0 +1,165 @@
+"""The wiring: adapter -> event -> core -> action -> adapter."""
+
+import asyncio
+import logging
+from collections import deque
+from collections.abc import Callable
+
+from agent.config.model import Config
+from agent.core import actions, machine
+from agent.core.actions import Action, Bell
+from agent.core.events import Event, LocationChanged, LocationRefreshed, TimerExpired
+from agent.core.state import State, Tone
+from agent.core.timers import Timer
+from agent.countries import country
+from agent.daemon.history import History
+from agent.daemon.settings import policy_of
+from agent.hardware.drivers import open_board
+from agent.hardware.ringer import Ringer
+from agent.location.locator import Locator
+from agent.location.model import Whereabouts
+from agent.sip.telephone import Telephone
+
+log = logging.getLogger(__name__)
+
+# Seconds on and off. Neither is any country's ordinary ring.
+CALLBACK_CADENCE = (0.3, 0.2, 0.3, 0.2, 0.3, 1.2)
+RINGBACK_CADENCE = (1.5, 0.5)
+
+
+class Phone:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.state = State()
+        self.observers: list[Callable[[], None]] = []  # told when anything may have changed
+        self._loop = asyncio.get_running_loop()
+        self._queue: deque[Event] = deque()
+        self._busy = True  # nothing is handled until every adapter exists
+        self._observers_due = False
+        self._timers: dict[Timer, asyncio.TimerHandle] = {}
+        self._country = country(config.country)
+
+        self.locator = Locator(config, self._located)
+        self.policy = policy_of(config, self.whereabouts, config.phone.do_not_disturb)
+        self.history = History(config.state_dir)
+        if restored := self.history.restore(config.emergency.callback_window_s):
+            self.post(restored)
+        self.telephone = Telephone(config, self)
+        self.board = open_board(config.board, self.post)
+        self._ringer = Ringer(self.board)
+        self._busy = False
+        self._drain()
+
+    @property
+    def whereabouts(self) -> Whereabouts:
+        return self.locator.known
+
+    @property
+    def callback_window(self) -> bool:
+        return self.state.callback_window
+
+    def post(self, event: Event) -> None:
+        self._queue.append(event)
+        self._drain()
+
+    def note(self, kind: str, detail: str) -> None:
+        self.history.note(kind, detail)
+
+    def status_changed(self) -> None:
+        if not self._observers_due:
+            self._observers_due = True
+            self._loop.call_soon(self._tell_observers)
+
+    def set_do_not_disturb(self, enabled: bool) -> None:
+        self.policy = policy_of(self.config, self.whereabouts, enabled)
+        self.status_changed()
+
+    async def close(self, unregister: bool) -> None:
+        self._busy = True
+        self._ringer.stop()
+        self.board.close()
+        await self.telephone.close(unregister)
+        self.locator.close()
+        self.history.flush()
+
+    def _drain(self) -> None:
+        """An action may post an event, which waits until the present one's actions are done."""
+        if self._busy:
+            return
+        self._busy = True
+        try:
+            while self._queue:
+                self._step(self._queue.popleft())
+        finally:
+            self._busy = False
+        self.status_changed()
+
+    def _step(self, event: Event) -> None:
+        before = self.state
+        self.state, to_do = machine.step(self.policy, before, event)
+        for action in to_do:
+            try:
+                self._perform(action)
+            except Exception:
+                # One broken adapter must not keep the others from their part. An action may hold
+                # a key, so only its kind is logged.
+                log.exception("%s failed", type(action).__name__)
+        self.history.follow(before, self.state)
+        if self.state.callback_window != before.callback_window:
+            self.telephone.set_callback_window(self.state.callback_window)
+
+    def _perform(self, action: Action) -> None:
+        sound = self.telephone.context.sound
+        match action:
+            case actions.PlaceEmergencyCall():
+                self.history.begin(action.number)
+                self.telephone.perform(action)
+            case actions.SetAudio():
+                self.telephone.give_way()
+                sound.switch(action.earpiece, action.microphone)
+            case actions.SetPresence():
+                self.telephone.set_presence(action.presence)
+            case actions.SetTone(tone):
+                bursts = getattr(self._country, tone.name.lower()) if tone else ()
+                sound.play(bursts, loud=tone is Tone.HOWLER)
+            case actions.SetBell():
+                self._ring(action.bell)
+            case actions.SetLamp():
+                self.board.set_lamp(action.lit)
+            case actions.StartTimer(timer, seconds):
+                self._stop_timer(timer)
+                self._timers[timer] = self._loop.call_later(seconds, self.post, TimerExpired(timer))
+            case actions.StopTimer():
+                self._stop_timer(action.timer)
+            case actions.RefreshLocation():
+                self.locator.refresh(lambda: self.post(LocationRefreshed()))
+            case actions.Note():
+                self.history.note(action.kind, action.detail)
+            case actions.EmergencyEnded():
+                self.history.end(action.reason)
+            case _:
+                self.telephone.perform(action)
+
+    def _ring(self, bell: Bell | None) -> None:
+        self._ringer.stop()
+        cadences = {
+            Bell.ORDINARY: self._country.ring_s,
+            Bell.CALLBACK: CALLBACK_CADENCE,
+            Bell.RINGBACK: RINGBACK_CADENCE,
+        }
+        if bell:
+            self._ringer.play(cadences[bell])
+
+    def _stop_timer(self, timer: Timer) -> None:
+        if handle := self._timers.pop(timer, None):
+            handle.cancel()
+
+    def _located(self, whereabouts: Whereabouts) -> None:
+        self.policy = policy_of(self.config, whereabouts, self.policy.do_not_disturb)
+        self.telephone.context.look_ahead()
+        self.post(LocationChanged())
+
+    def _tell_observers(self) -> None:
+        self._observers_due = False
+        for observer in self.observers:
+            observer()

@@ -1,0 +1,161 @@
+"""The daemon's life under systemd: readiness, the watchdog, and putting off a stop or a reload."""
+
+import asyncio
+import gc
+import logging
+import signal
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agent import systemd
+from agent.config.last_good import load_for_reload
+from agent.config.reader import Loaded
+from agent.core.state import Dialling
+from agent.daemon.management import Management
+from agent.daemon.periodic_test import PeriodicTest
+from agent.daemon.phone import Phone
+
+if TYPE_CHECKING:
+    from agent.bus.service import BusService
+    from agent.location.sources.link import LinkChange
+
+log = logging.getLogger(__name__)
+
+EXTEND_STOP_S = 30
+LINK_SETTLING_S = 0.2  # an address is removed, another added and a route set, in a burst
+STACK_SILENT_S = 3.0
+
+
+class Service:
+    def __init__(self, path: Path, loaded: Loaded) -> None:
+        self._path = path
+        self._loop = asyncio.get_running_loop()
+        self._phone = Phone(loaded.config)
+        self._management = Management(self._phone, tuple(map(str, loaded.mistakes)))
+        self._tests = PeriodicTest(
+            self._phone, loaded.config.emergency.test_interval_days, self._tested
+        )
+        self._bus: BusService | None = None
+        self._stop_wanted = self._reload_wanted = self._new_address = False
+        self._link_timer: asyncio.TimerHandle | None = None
+        self._changed = asyncio.Event()
+        self._phone.observers.append(self._phone_changed)
+
+    async def run(self) -> bool:
+        """Returns when it is time to go: True to start again with the new configuration."""
+        self._loop.add_signal_handler(signal.SIGTERM, self._want_stop)
+        self._loop.add_signal_handler(signal.SIGINT, self._want_stop)
+        self._loop.add_signal_handler(signal.SIGHUP, self._want_reload)
+        systemd.notify("READY=1")
+        log.info("ready")
+        if interval_s := systemd.watchdog_interval_s():
+            self._feed_watchdog(interval_s)
+        await self._start_the_rest()
+
+        while not self._may_stop() and not await self._may_reload():
+            await self._changed.wait()
+            self._changed.clear()
+        restart = not self._stop_wanted
+        systemd.notify("RELOADING=1" if restart else "STOPPING=1")
+        if self._bus:
+            self._bus.close()
+        # While a PSAP may call back, the binding stays for the daemon's next life.
+        await self._phone.close(unregister=not restart and not self._phone.callback_window)
+        return restart
+
+    async def _start_the_rest(self) -> None:
+        """None of this is needed to dial, so it comes after READY=1, and may fail."""
+        for start in (
+            self._phone.telephone.start,
+            self._phone.locator.start,
+            self._watch_links,
+            self._join_bus,
+        ):
+            await asyncio.sleep(0)
+            try:
+                start()
+            except Exception:
+                log.exception("%s failed; the phone carries on without", start.__qualname__)
+        # What exists now lasts for ever, and need not slow each later garbage collection.
+        gc.freeze()
+
+    def _join_bus(self) -> None:
+        kind = self._phone.config.dbus
+        if kind != "off":
+            from agent.bus.service import BusService
+
+            self._bus = BusService(kind, self._management)
+            self._bus.start()
+            self._phone.status_changed()
+
+    def _watch_links(self) -> None:
+        from agent.location.sources.link import Change, LinkWatcher
+
+        def changed(event: "LinkChange") -> None:
+            self._new_address |= event.change is Change.ADDRESS
+            if self._link_timer:
+                self._link_timer.cancel()
+            self._link_timer = self._loop.call_later(LINK_SETTLING_S, self._network_changed)
+
+        LinkWatcher(changed).start()
+
+    def _network_changed(self) -> None:
+        new_address, self._new_address = self._new_address, False
+        self._phone.telephone.network_changed(new_address)
+        if new_address:
+            self._tests.address_changed()
+        self._phone.status_changed()
+
+    def _tested(self, summary: str) -> None:
+        self._management.last_test_call = summary
+        self._phone.status_changed()
+
+    def _phone_changed(self) -> None:
+        if self._stop_wanted or self._reload_wanted:
+            self._changed.set()
+        if self._bus:
+            self._bus.hold_off_reboot(self._emergency_lasts())
+            self._bus.publish(self._management.status())
+
+    def _feed_watchdog(self, interval_s: float) -> None:
+        """This runs on the core's loop, and looks at the SIP stack's pulse."""
+        if time.monotonic() - self._phone.telephone.context.stack.pump.last_poll < STACK_SILENT_S:
+            systemd.notify("WATCHDOG=1")
+        self._loop.call_later(interval_s, self._feed_watchdog, interval_s)
+
+    def _emergency_lasts(self) -> bool:
+        return self._phone.state.in_emergency or self._phone.state.in_callback
+
+    def _want_stop(self) -> None:
+        if self._emergency_lasts() and not self._stop_wanted:
+            log.warning("stopping is put off until the emergency call ends")
+            self._extend_stop()
+        self._stop_wanted = True
+        self._changed.set()
+
+    def _extend_stop(self) -> None:
+        systemd.notify(f"EXTEND_TIMEOUT_USEC={EXTEND_STOP_S * 1_000_000}")
+        self._loop.call_later(EXTEND_STOP_S / 6, self._extend_stop)
+
+    def _want_reload(self) -> None:
+        if not self._is_quiet():
+            log.warning("reloading is put off until the call ends")
+        self._reload_wanted = True
+        self._changed.set()
+
+    def _may_stop(self) -> bool:
+        return self._stop_wanted and not self._emergency_lasts()
+
+    def _is_quiet(self) -> bool:
+        state = self._phone.state
+        unused = state.line is None or (isinstance(state.line, Dialling) and not state.line.digits)
+        return unused and state.offer is None
+
+    async def _may_reload(self) -> bool:
+        if not (self._reload_wanted and self._is_quiet()):
+            return False
+        # On a thread, because the disk may hang. The phone may be in use again afterwards.
+        if await asyncio.to_thread(load_for_reload, self._path) is None:
+            self._reload_wanted = False
+        return self._reload_wanted and self._is_quiet()

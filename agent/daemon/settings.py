@@ -1,0 +1,44 @@
+"""From the configuration and what the network has said, to the core's policy."""
+
+from agent.config.model import Config
+from agent.core.dialplan import DialPlan
+from agent.core.numbers import emergency_numbers
+from agent.core.policy import HoldMode, Policy
+from agent.countries import country
+from agent.location.model import Whereabouts
+
+
+def dial_plan_of(config: Config, whereabouts: Whereabouts) -> DialPlan:
+    home, emergency = country(config.country), config.emergency
+    civic = whereabouts.location and whereabouts.location.civic
+    numbers = emergency_numbers(
+        config.country,
+        emergency.numbers,
+        [(mapping.number, mapping.service) for mapping in whereabouts.mappings],
+        visited=civic.get("country") if civic else None,
+    )
+    return DialPlan(
+        numbers,
+        home.prefixes if emergency.prefixes is None else emergency.prefixes,
+        config.phone.dial_plan,
+        config.phone.barred,
+        home.test_numbers if emergency.test_numbers is None else emergency.test_numbers,
+    )
+
+
+def policy_of(config: Config, whereabouts: Whereabouts, do_not_disturb: bool) -> Policy:
+    emergency, forward = config.emergency, config.phone.forward
+    return Policy(
+        dial_plan_of(config, whereabouts),
+        hold=HoldMode(emergency.hold),
+        hold_limit_s=emergency.hold_limit_s,
+        override_key=emergency.override.key,
+        override_s=emergency.override.seconds,
+        callback_window_s=emergency.callback_window_s,
+        dial_pause_s=config.phone.dial_pause_s,
+        do_not_disturb=do_not_disturb,
+        forward_always=forward.always,
+        forward_busy=forward.busy,
+        forward_no_answer=forward.no_answer,
+        no_answer_s=forward.no_answer_s,
+    )

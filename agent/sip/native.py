@@ -1,0 +1,143 @@
+"""The parts of pjsip that pjsua2 does not expose, reached through its exported C symbols.
+
+Only functions with plain arguments are called, and the one structure is checked before it is
+written. Each function here does nothing, and returns False, on a build that hides its symbols.
+"""
+
+import ctypes
+import sys
+from collections.abc import Callable
+from ctypes import byref, c_char_p, c_int, c_ssize_t, c_uint16, c_void_p
+from typing import Any
+
+import pjsua2 as pj
+
+# Positions in pjsip_cfg_t, counted in ints.
+_DISABLE_TCP_SWITCH = 4
+_KEEP_INV_AFTER_TSX_TIMEOUT = 12
+_TIMERS_T1_T2 = slice(14, 16)
+
+
+class _Text(ctypes.Structure):
+    _fields_ = (("pointer", c_char_p), ("length", c_ssize_t))
+
+
+def _load() -> ctypes.CDLL:
+    bindings = sys.modules[pj.Endpoint.__module__]
+    return ctypes.CDLL(bindings._pjsua2.__file__)
+
+
+_library = _load()
+
+
+def _functions(*names: str) -> list[Callable[..., Any]] | None:
+    try:
+        return [getattr(_library, name) for name in names]
+    except AttributeError:
+        return None
+
+
+def _pointer_from(function: Any, *arguments: object) -> c_void_p:
+    function.restype = c_void_p
+    return c_void_p(function(*arguments))
+
+
+def silence_log() -> None:
+    """pjsip logs digests and DTMF digits, and starts before pjsua2 can be told not to."""
+    if found := _functions("pj_log_set_level"):
+        found[0](0)
+
+
+def protect_calls() -> bool:
+    """Stop pjsip from sending BYE when an in-dialog request gets no reply.
+
+    Also stops it from moving large requests to TCP, where a firewall could stall them unseen.
+    """
+    try:
+        settings = (c_int * 16).in_dll(_library, "pjsip_sip_cfg_var")
+    except ValueError:
+        return False
+    if settings[_TIMERS_T1_T2] != [500, 4000] or not set(settings[:13]) <= {0, 1}:
+        return False
+    settings[_KEEP_INV_AFTER_TSX_TIMEOUT] = settings[_DISABLE_TCP_SWITCH] = 1
+    return True
+
+
+def use_nameserver(host: str, port: int) -> bool:
+    """Make pjsip resolve names without blocking. pjsua2 can only name servers on port 53."""
+    found = _functions(
+        "pjsua_get_pjsip_endpt",
+        "pjsip_endpt_create_resolver",
+        "pj_dns_resolver_set_ns",
+        "pjsip_endpt_set_resolver",
+    )
+    if not found:
+        return False
+    get_endpoint, create, set_server, attach = found
+    endpoint, resolver = _pointer_from(get_endpoint), c_void_p()
+    server = _Text(host.encode(), len(host))
+    return not (
+        create(endpoint, byref(resolver))
+        or set_server(resolver, 1, byref(server), byref(c_uint16(port)))
+        or attach(endpoint, resolver)
+    )
+
+
+def respond(received: Any, status: int) -> bool:
+    """Answer an in-dialog request, from within its callback, before pjsua acts on it."""
+    found = _functions("pjsip_rdata_get_dlg", "pjsip_dlg_respond")
+    if not found:
+        return False
+    get_dialog, send = found
+    request = c_void_p(int(received.pjRxData))
+    dialog = _pointer_from(get_dialog, request)
+    return bool(dialog) and not send(dialog, request, status, None, None, None)
+
+
+def stop_retransmitting(transaction: int) -> None:
+    """The caller must know that the transaction has not been completed."""
+    if found := _functions("pjsip_tsx_stop_retransmit"):
+        found[0](c_void_p(transaction))
+
+
+def time_out(transaction: int) -> None:
+    """The caller must know that the transaction has not been completed."""
+    if found := _functions("pjsip_tsx_terminate"):
+        found[0](c_void_p(transaction), 408)
+
+
+def forget_call(slot: int) -> bool:
+    """Free the slot of a call that was hung up, and still waits for the far end to agree."""
+    found = _functions(
+        "acquire_call", "pjsip_dlg_get_inv_session", "pjsip_inv_terminate", "pjsip_dlg_dec_lock"
+    )
+    if not found:
+        return False
+    acquire, get_session, terminate, unlock = found
+    call, dialog = c_void_p(), c_void_p()
+    if acquire(b"forget_call", slot, byref(call), byref(dialog)):
+        return False
+    if session := _pointer_from(get_session, dialog):
+        terminate(session, 487, 1)
+    unlock(dialog)
+    return True
+
+
+def calls_in_slots() -> int | None:
+    found = _functions("pjsua_call_get_count")
+    return int(found[0]()) if found else None
+
+
+def _first_byte(vector: Any) -> int:
+    """A std::vector begins with the address of its elements."""
+    return c_void_p.from_address(int(vector.this)).value or 0
+
+
+# Copying a frame through SWIG, element by element, takes a hundred times as long.
+def vector_bytes(vector: Any, length: int) -> bytes:
+    return ctypes.string_at(_first_byte(vector), length)
+
+
+def fill_vector(vector: Any, content: bytes) -> None:
+    vector.resize(len(content))
+    ctypes.memmove(_first_byte(vector), content, len(content))

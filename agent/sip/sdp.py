@@ -1,0 +1,44 @@
+"""The few things that the phone reads in SDP, or changes in what pjsua wrote."""
+
+import re
+
+from agent.core.actions import Presence
+
+_DIRECTION = re.compile(r"(?m)^a=(sendrecv|sendonly|recvonly|inactive)\r?\n?")
+# RFC 6849, for the test call of RFC 6881 ED-79.
+_LOOPBACK = "a=loopback:rtp-media-loopback\r\na=loopback-source\r\n"
+
+
+def is_present(body: str) -> bool:
+    return "m=audio" in body
+
+
+def is_inactive(body: str) -> bool:
+    """A media-level direction comes after the session's, and overrides it."""
+    return _DIRECTION.findall(body)[-1:] == ["inactive"] or "c=IN IP4 0.0.0.0" in body
+
+
+def origin(body: str) -> str:
+    """The o= line, which a mere session refresh repeats unchanged (RFC 4028 section 7.4)."""
+    match = re.search(r"(?m)^o=.*", body)
+    return match[0].strip() if match else ""
+
+
+def offers_srtp(body: str) -> bool:
+    return "a=crypto:" in body
+
+
+def rtp_port(body: str) -> int | None:
+    match = re.search(r"(?m)^m=audio ([1-9][0-9]*)", body)
+    return int(match[1]) if match else None
+
+
+def edit(body: str, presence: Presence, address: str | None, loopback: bool = False) -> str:
+    """State the hook, and the address at which this call's far end can reach the phone."""
+    if address:
+        family = "IP6" if ":" in address else "IP4"
+        body = re.sub(rf"(?m)^((?:c=|o=.* |a=rtcp:\S+ )IN {family}) \S+", rf"\1 {address}", body)
+    if presence is Presence.INACTIVE:
+        return _DIRECTION.sub("a=inactive\r\n", body)
+    extra = "a=suspended\r\n" if presence is Presence.SUSPENDED else _LOOPBACK if loopback else ""
+    return _DIRECTION.sub(lambda match: match[0] + extra, body) if extra else body

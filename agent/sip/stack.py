@@ -1,0 +1,155 @@
+"""The pjsua2 endpoint: its settings, codecs and transports."""
+
+import logging
+import socket
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import pjsua2 as pj
+
+from agent import __version__
+from agent.audio.handset import FRAME_MS, SAMPLE_RATE
+from agent.config.sip import SipConfig
+from agent.sip import native, tls
+from agent.sip.message import Message
+from agent.sip.network import local_address
+from agent.sip.pump import Pump, guarded
+from agent.sip.routes import Hop
+
+log = logging.getLogger(__name__)
+
+CALL_SLOTS = 4  # all that pjsua's default build has
+_CODECS = {"PCMU/8000/1": 255, "PCMA/8000/1": 254}
+_TRANSPORTS = {
+    "udp": pj.PJSIP_TRANSPORT_UDP,
+    "tcp": pj.PJSIP_TRANSPORT_TCP,
+    "tls": pj.PJSIP_TRANSPORT_TLS,
+}
+# Documentation addresses. They only ask the kernel which address the default route would use.
+_FAR_AWAY = {False: "192.0.2.1", True: "2001:db8::1"}
+
+
+def own_address(ipv6: bool) -> str:
+    """Given to pjsua, which would otherwise ask DNS for the host's name, and wait."""
+    return local_address(_FAR_AWAY[ipv6]) or ("::1" if ipv6 else "127.0.0.1")
+
+
+class Stack(pj.Endpoint):  # type: ignore[misc]
+    def __init__(self, config: SipConfig, nameserver_port: int | None) -> None:
+        super().__init__()
+        self.warnings: list[str] = []
+        self.ports: dict[tuple[str, bool], int] = {}  # by transport and whether it is IPv6
+        self.bound_address = ""  # empty: every address
+        self._certificate_names: defaultdict[str, set[str]] = defaultdict(set)  # by IP address
+        self.choose_account: Callable[[Message], int] | None = None
+        self._config = config
+
+        native.silence_log()
+        self.libCreate()
+        self.libInit(_settings())
+        self.pump = Pump(self.libHandleEvents)
+        if not native.protect_calls():
+            self._warn("this pjsua2 build would end a held call after 32 s without a reply")
+        if not (nameserver_port and native.use_nameserver("127.0.0.1", nameserver_port)):
+            self._warn("this pjsua2 build waits for DNS when the far end gives a host name")
+        self._listen()
+        self.libStart()
+        for codec in self.codecEnum2():
+            self.codecSetPriority(codec.codecId, _CODECS.get(codec.codecId, 0))
+        self.audDevManager().setNoDev()
+        self.pump.watch(socket.SOCK_DGRAM)
+        self.pump.watch(socket.SOCK_STREAM)
+
+    def reach(self, hop: Hop) -> bool:
+        """Make ready to send to a hop. False if the phone has no such transport."""
+        key = (hop.transport, ":" in hop.address)
+        if hop.transport == "tls":
+            self._certificate_names[hop.address].add(hop.server.host)
+            if key not in self.ports:  # opened on first use, since it costs memory
+                self._open(*key, port=0)
+        return key in self.ports
+
+    def _listen(self) -> None:
+        host, port = self._config.listen
+        everywhere = host in ("0.0.0.0", "::")
+        self.bound_address = "" if everywhere else host
+        ipv6 = ":" in host and not everywhere
+        if not self._open("udp", ipv6, port):
+            self._warn(f"cannot listen on {self._config.listen}: another address or port is used")
+            if not self._open("udp", ipv6, 0):
+                self.bound_address = ""
+                _ = self._open("udp", ipv6, port) or self._open("udp", ipv6, 0)
+        port = self.ports.get(("udp", ipv6), port)
+        for family in (ipv6,) if self.bound_address else (False, True):
+            for transport in ("udp", "tcp"):
+                if (transport, family) not in self.ports:
+                    _ = self._open(transport, family, port) or self._open(transport, family, 0)
+
+    def _open(self, transport: str, ipv6: bool, port: int) -> bool:
+        if self.bound_address and ipv6 != (":" in self.bound_address):
+            return False
+        settings = pj.TransportConfig()
+        settings.port = port
+        settings.boundAddress = self.bound_address
+        settings.publicAddress = self.bound_address or own_address(ipv6)
+        settings.qosType = pj.PJ_QOS_TYPE_SIGNALLING
+        if transport == "tls":
+            tls.configure(settings.tlsConfig, self._config.ca_file)
+        kind = _TRANSPORTS[transport] + (pj.PJSIP_TRANSPORT_IPV6 if ipv6 else 0)
+        try:
+            information = self.transportGetInfo(self.transportCreate(kind, settings))
+        except pj.Error as error:
+            log.debug("no %s transport on port %d: %s", transport, port, error.reason)
+            return False
+        self.ports[transport, ipv6] = int(information.localName.rpartition(":")[2])
+        return True
+
+    def _warn(self, warning: str) -> None:
+        log.warning("%s", warning)
+        self.warnings.append(warning)
+
+    @guarded
+    def onSelectAccount(self, prm: Any) -> None:
+        if self.choose_account:
+            prm.accountIndex = self.choose_account(Message.parse(prm.rdata.wholeMsg))
+
+    @guarded
+    def onTransportState(self, prm: Any) -> None:
+        self.pump.wake()
+        session = prm.tlsInfo
+        if prm.state != pj.PJSIP_TP_STATE_CONNECTED or not prm.type.upper().startswith("TLS"):
+            return
+        address = session.remoteAddr.rpartition(":")[0].strip("[]")
+        trusted = False
+        try:
+            reason = tls.distrust(session, self._certificate_names.get(address, ()))
+            trusted = reason is None
+            if reason:
+                log.warning("TLS to %s is refused: %s", session.remoteAddr, reason)
+        finally:
+            if not trusted:
+                # Shut down within this callback, the transport sends nothing that was queued.
+                self.transportShutdown(prm.hnd)
+
+
+def _settings() -> Any:
+    settings = pj.EpConfig()
+    settings.logConfig.level = settings.logConfig.consoleLevel = 0
+    settings.logConfig.msgLogging = False
+    agent = settings.uaConfig
+    agent.threadCnt = 0
+    agent.mainThreadOnly = True
+    agent.maxCalls = CALL_SLOTS
+    agent.userAgent = f"sosphone/{__version__}"
+    agent.natTypeInSdp = 0
+    agent.mwiUnsolicitedEnabled = False
+    media = settings.medConfig
+    media.clockRate = SAMPLE_RATE
+    media.audioFramePtime = FRAME_MS
+    media.noVad = True  # RFC 6881 ED-73
+    media.ecTailLen = 0
+    media.sndAutoCloseTime = -1
+    media.maxMediaPorts = 32
+    media.threadCnt = 1
+    return settings

@@ -1,0 +1,33 @@
+"""The opening moves of most call tests."""
+
+ADDRESS = {"country": "US", "A1": "CA", "A3": "Roseville", "RD": "Foothills", "HNO": "8000"}
+ACCOUNT = "sip:alice@example.org"
+CALLER_HZ, CALL_TAKER_HZ = 1000, 700
+DIAL_TONE, RINGBACK_TONE, BUSY_OR_REORDER, HOWLER = (350, 440), (440, 480), (480, 620), (1400, 2060)
+
+
+def dial(phone, psap, keys="911"):
+    phone.lift()
+    phone.dial(keys)
+    return psap.wait_for_call()
+
+
+def held_call(phone, psap):
+    call = dial(phone, psap)
+    call.answer(hold=True)
+    phone.lamp.wait_for(True)
+    return call
+
+
+def hang_up_held(phone, call):
+    phone.hang_up()
+    call.off_hook.wait_for(False)
+    call.wait_for_request("ACK")
+
+
+def talk(phone, call):
+    """Fail unless each end hears the other."""
+    phone.speak(CALLER_HZ)
+    call.speak(CALL_TAKER_HZ)
+    call.audio.wait_for_tone(CALLER_HZ)
+    phone.earpiece.wait_for_tone(CALL_TAKER_HZ)
