@@ -150,7 +150,7 @@ def _write(file: StateFile, copy: dict[str, object]) -> None:
         if stored != copy and (copy["flawless"] or not has_better):
             file.save(copy)
             file.flush(timeout_s=60)
-            file.path.chmod(0o600)
+        file.path.chmod(0o600)
     except OSError as error:
         log.warning("no last good copy is kept in %s: %s", file.path.parent, error.strerror)
     finally:
