@@ -1,0 +1,44 @@
+"""A tone for the earpiece and a level from the microphone, for the self-test."""
+
+import asyncio
+import math
+from array import array
+
+from agent.audio.handset import FRAME_BYTES, FRAME_MS, SAMPLE_RATE, Handset
+
+TONE_HZ = 400  # a whole number of cycles in a frame
+TONE_AMPLITUDE = 6000
+SPEECH_DB = -40
+SPEECH_FRAMES = 10
+SKIPPED_FRAMES = 15  # the end of the tone, and the click of a card that starts
+
+
+async def play_tone(handset: Handset) -> None:
+    step = math.tau * TONE_HZ / SAMPLE_RATE
+    wave = (int(TONE_AMPLITUDE * math.sin(step * n)) for n in range(FRAME_BYTES // 2))
+    frame = array("h", wave).tobytes()
+    loop = asyncio.get_running_loop()
+    due = loop.time()
+    while True:
+        handset.write(frame)
+        due += FRAME_MS / 1000
+        await asyncio.sleep(due - loop.time())
+
+
+async def speech_level(handset: Handset, seconds: float) -> float:
+    """The level in dBFS that SPEECH_FRAMES reached, so that one click does not pass for speech."""
+    handset.start()
+    levels: list[float] = []
+    reached = -math.inf
+    for _ in range(int(seconds * 1000 / FRAME_MS)):
+        await asyncio.sleep(FRAME_MS / 1000)
+        while frame := handset.read():
+            samples = array("h", frame)
+            mean = sum(samples) / len(samples)
+            power = sum((sample - mean) ** 2 for sample in samples) / len(samples)
+            levels.append(10 * math.log10(power / 32768**2) if power else -math.inf)
+        if len(counted := sorted(levels[SKIPPED_FRAMES:])) >= SPEECH_FRAMES:
+            reached = counted[-SPEECH_FRAMES]
+        if reached >= SPEECH_DB:
+            break
+    return reached

@@ -1,0 +1,199 @@
+"""Bringing up a board with a person at it, through the drivers that the daemon uses."""
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable
+from contextlib import closing, suppress
+from typing import Protocol
+
+from agent.audio.drivers import open_handset
+from agent.audio.soundcheck import SPEECH_DB, play_tone, speech_level
+from agent.config.board import AudioConfig, BoardConfig
+from agent.config.wiring import Output, Switch
+from agent.core.inputs import OVERRIDE_BUTTON, HookChanged, KeyDown, KeyUp
+from agent.hardware.diagnosis import keypad_faults
+from agent.hardware.drivers import open_board
+
+PANEL_KEYS = "123456789*0#"
+
+
+class Operator(Protocol):
+    def say(self, text: str) -> None: ...
+
+    async def confirm(self, question: str) -> bool | None:
+        """None if nobody is there to answer."""
+
+
+class Walkthrough:
+    """Each step returns its faults."""
+
+    def __init__(
+        self, board: BoardConfig, audio: AudioConfig, operator: Operator, patience_s: float
+    ) -> None:
+        self._config, self._audio = board, audio
+        self._operator, self._patience_s = operator, patience_s
+        self._wiring = board.wiring if board.driver == "gpio" else None
+        self._off_hook: bool | None = None
+        self._down: set[str] = set()
+        self._came: set[str] = set()
+        self._changed = asyncio.Event()
+
+    async def run(self) -> list[str]:
+        faults = []
+        self._board = open_board(self._config, self._notice)
+        with closing(self._board):
+            for name, step in self._steps().items():
+                found = await step()
+                for fault in found:
+                    self._operator.say(f"FAIL {name}: {fault}")
+                    faults.append(f"{name}: {fault}")
+                if not found:
+                    self._operator.say(f"ok   {name}")
+                elif name == "board" and self._off_hook is None:
+                    break  # nothing that follows could pass
+        return faults
+
+    def _steps(self) -> dict[str, Callable[[], Awaitable[list[str]]]]:
+        wiring = self._wiring
+        steps = {"board": self._check_board, "hook": self._check_hook}
+        if wiring is None or wiring.keypad:
+            steps["keypad"] = self._check_keypad
+        if wiring and wiring.dial:
+            steps["dial"] = self._check_dial
+        if wiring and wiring.override_button:
+            steps["override button"] = self._check_button
+        if wiring is None or wiring.bell:
+            steps["bell"] = self._check_bell
+        if wiring is None or wiring.lamp:
+            steps["lamp"] = self._check_lamp
+        return steps | {"audio": self._check_audio}
+
+    def _notice(self, event: HookChanged | KeyDown | KeyUp) -> None:
+        match event:
+            case HookChanged(off_hook):
+                self._off_hook = off_hook
+            case KeyDown(key):
+                self._down.add(key)
+                self._came.add(key)
+            case KeyUp(key):
+                self._down.discard(key)
+        self._changed.set()
+
+    async def _until(self, condition: Callable[[], object], seconds: float | None = None) -> bool:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds or self._patience_s):
+                while not condition():
+                    self._changed.clear()
+                    await self._changed.wait()
+        return bool(condition())
+
+    async def _press(self, instruction: str) -> frozenset[str]:
+        self._came.clear()
+        self._operator.say(instruction)
+        if await self._until(lambda: self._came):
+            await self._until(lambda: not self._came & self._down)
+        return frozenset(self._came)
+
+    async def _check_board(self) -> list[str]:
+        board = self._board
+        known = await self._until(
+            lambda: self._off_hook is not None, 0.5 if board.problem else None
+        )
+        faults = [fault for fault in (board.problem, board.warning) if fault]
+        return faults if faults or known else [f"{self._config.port} does not answer HELLO"]
+
+    async def _check_hook(self) -> list[str]:
+        hook = self._wiring.hook if self._wiring else None
+        await self._operator.confirm("Put the handset down. Is it down?")
+        when_down = self._off_hook
+        self._operator.say("Lift the handset.")
+        if not await self._until(lambda: self._off_hook != when_down):
+            state = "lifted" if when_down else "down"
+            return [f"{self._where(hook)} always says that the handset is {state}"]
+        if when_down:
+            return [f"{self._where(hook)} is the wrong way round{_flip('hook', hook)}"]
+        self._operator.say("Put the handset down.")
+        if not await self._until(lambda: not self._off_hook):
+            return [f"{self._where(hook)} still says that the handset is lifted"]
+        return []
+
+    async def _check_keypad(self) -> list[str]:
+        keypad = self._wiring.keypad if self._wiring else None
+        keys = keypad.places if keypad else PANEL_KEYS
+        presses = {key: await self._press(f"Press {key}.") for key in keys}
+        stuck = [f"key {key} stays down" for key in sorted(self._down)]
+        return keypad_faults(keypad, presses) + stuck
+
+    async def _check_dial(self) -> list[str]:
+        assert self._wiring and self._wiring.dial
+        dial = self._wiring.dial
+        came = {}
+        for digit in (dial.digits[0], dial.digits[4], dial.digits[9]):
+            came[digit] = "".join(sorted(await self._press(f"Dial {digit}.")))
+        # With the wrong polarity the gaps are counted, and there is one fewer.
+        if list(came.values()) == ["", dial.digits[3], dial.digits[8]]:
+            return [f"{self._where(dial)} is the wrong way round{_flip('dial', dial)}"]
+        wrong = [f"{digit} gave {got or 'nothing'}" for digit, got in came.items() if got != digit]
+        return [f"on {self._where(dial)}, {', '.join(wrong)}"] if wrong else []
+
+    async def _check_button(self) -> list[str]:
+        button = self._wiring.override_button if self._wiring else None
+        if OVERRIDE_BUTTON not in await self._press("Press the override button."):
+            return [f"{self._where(button)} did not change"]
+        if OVERRIDE_BUTTON in self._down:
+            return [f"{self._where(button)} stays pressed{_flip('override_button', button)}"]
+        return []
+
+    async def _check_bell(self) -> list[str]:
+        bell = self._wiring.bell if self._wiring else None
+        return await self._check_output("bell", "ringing", bell, self._board.set_bell)
+
+    async def _check_lamp(self) -> list[str]:
+        lamp = self._wiring.lamp if self._wiring else None
+        return await self._check_output("lamp", "lit", lamp, self._board.set_lamp)
+
+    async def _check_output(
+        self, name: str, doing: str, output: Output | None, switch: Callable[[bool], None]
+    ) -> list[str]:
+        switch(True)
+        when_on = await self._operator.confirm(f"Is the {name} {doing}?")
+        switch(False)
+        when_off = await self._operator.confirm(f"And now, is the {name} {doing}?")
+        match when_on, when_off:
+            case True, False:
+                return []
+            case False, True:
+                return [f"{self._where(output)} is the wrong way round{_flip(name, output)}"]
+            case (None, _) | (_, None):
+                return [f"nobody confirmed that {self._where(output)} works it"]
+        return [f"it is {'always' if when_on else 'never'} {doing}: check {self._where(output)}"]
+
+    async def _check_audio(self) -> list[str]:
+        audio = self._audio
+        device = f"ALSA {audio.device}" if audio.driver == "alsa" else "UDP audio"
+        faults = []
+        with closing(open_handset(audio)) as handset:
+            handset.start()
+            tone = asyncio.create_task(play_tone(handset))
+            heard = await self._operator.confirm("Lift the handset. Is there a steady tone?")
+            tone.cancel()
+            if not heard:
+                faults.append(f"nobody heard the tone on {device}: check the earpiece and mixer")
+            self._operator.say("Speak into the handset.")
+            level = await speech_level(handset, self._patience_s)
+            if level < SPEECH_DB:
+                got = "silence" if math.isinf(level) else f"only {level:.0f} dBFS"
+                faults.append(f"the microphone on {device} gave {got}: check its wires and mixer")
+            return [problem] if (problem := handset.problem) else faults
+
+    def _where(self, part: Switch | Output | None) -> str:
+        if part is None:
+            return f"the panel on {self._config.port}"
+        extra = (part.second_line, part.enable_line) if isinstance(part, Output) else ()
+        return f"GPIO {', '.join(str(line) for line in (part.line, *extra) if line is not None)}"
+
+
+def _flip(name: str, part: Switch | Output | None) -> str:
+    if part is None:
+        return ""
+    return f": set board.{name}.active to {'high' if part.active == 'low' else 'low'}"
