@@ -54,7 +54,7 @@ def held_call(stage: Stage) -> None:
         expect(sound.pcm and sound.silent, f"on-hook, the PSAP heard {sound}, not silence")
         audible = [frame.at for frame in call.audio.frames.since(hung_up) if not frame.silent]
         cut = stage.measure("hang_up_to_silence", hung_up, max(audible, default=hung_up))
-        stage.note("PSAP", f"gets RTP with only silence from {cut} on, though the room is loud")
+        stage.note("PSAP", f"gets only silence from {cut} on, though the caller talks on")
 
     asked = time.monotonic()
     response = call.ringback()

@@ -1,0 +1,42 @@
+"""The pty target's own controls, against the real daemon."""
+
+import signal
+
+import pytest
+
+from hil.errors import Unmet
+from hil.rig import Rig
+from hil.rigfile import RigFile
+from hil.targets.pty import PtyTarget
+
+
+def test_a_panel_plugged_back_in_reports_the_hook_as_it_is_now():
+    with PtyTarget() as phone:
+        phone.panel.lines.take(lambda line: line.value == "HELLO", "HELLO")
+        phone.panel.unplug()
+        phone.lift()
+        assert phone.listen(0.2).silent
+        phone.panel.plug()
+        phone.earpiece.wait_for_tone(350, 440)
+        phone.hang_up()
+        phone.earpiece.wait_for_silence()
+
+
+def test_a_restart_is_a_new_process_and_closing_leaves_nothing():
+    with PtyTarget() as phone:
+        first = phone.pid
+        phone.restart()
+        assert phone.pid != first
+        phone.signal(signal.SIGTERM)
+        assert phone.wait_for_exit() == 0
+    assert not phone.folder.exists()
+
+
+def test_nothing_is_dialled_on_a_phone_that_has_not_registered_with_the_rig(monkeypatch):
+    monkeypatch.setattr(PtyTarget, "join_s", 0.5)
+    file = RigFile(phone={"sip": {"register": False}})
+    with (
+        pytest.raises(Unmet, match=r"(?s)did not register with the rig.*proxy: sip:127"),
+        Rig(file),
+    ):
+        pass

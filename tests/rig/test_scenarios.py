@@ -1,0 +1,83 @@
+"""The demo and the runner, against the real daemon."""
+
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+from hil.commands.demo import STORY
+from hil.scenarios.junit import junit_xml
+from hil.scenarios.runner import Result
+from hil.scenarios.stories import SCENARIOS
+
+
+def rig(*arguments):
+    command = [sys.executable, "-m", "hil", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    print(done.stdout, done.stderr)
+    return done
+
+
+def timings(case):
+    return {each.get("name"): float(each.get("value")) for each in case.iter("property")}
+
+
+def test_the_demo_tells_the_story_in_order():
+    done = rig("demo")
+    assert done.returncode == 0
+    rest = done.stdout
+    for words in [
+        "8000 Foothills Boulevard",
+        "has sent no BYE",
+        "only silence",
+        "rings its bell",
+        "hears the caller",
+        "places no call",
+        "INVITE urn:service:sos.police",
+        "sends BYE with Reason",
+        "2 passed",
+    ]:
+        _, found, rest = rest.partition(words)
+        assert found, words
+
+
+def test_every_other_scenario_passes_and_is_timed_in_junit(tmp_path):
+    names = [name for name in SCENARIOS if name not in STORY]
+    assert rig("run", "--junit", tmp_path / "new" / "hil.xml", *names).returncode == 0
+    suite = ElementTree.parse(tmp_path / "new" / "hil.xml").find("testsuite")
+    cases = {case.get("name"): case for case in suite.iter("testcase")}
+    assert list(cases) == names
+    assert (suite.get("failures"), suite.get("skipped")) == ("0", "0")
+    assert timings(cases["power-cut"])["callback_to_bell_ms"] > 0
+
+
+def test_a_phone_that_will_not_be_held_fails_that_scenario_and_not_the_next(tmp_path):
+    (tmp_path / "rig.yaml").write_text("phone: {emergency: {hold: off}}")
+    report = tmp_path / "hil.xml"
+    done = rig(
+        "run", "--rig", tmp_path / "rig.yaml", "--junit", report, "held-call", "ordinary-call"
+    )
+    assert done.returncode == 1
+    failed, passed = ElementTree.parse(report).iter("testcase")
+    assert "expected the lamp to be True" in failed.find("failure").get("message")
+    assert passed.find("failure") is None
+
+
+def test_a_daemon_that_does_not_start_fails_every_scenario(tmp_path):
+    (tmp_path / "rig.yaml").write_text("pty: {prefix: [sh, -c, 'echo no such luck; exit 3']}")
+    done = rig("run", "--rig", tmp_path / "rig.yaml")
+    assert done.returncode == 1
+    assert "no such luck" in done.stdout
+    assert f"0 passed, {len(SCENARIOS)} FAILED" in done.stdout
+
+
+def test_an_unknown_scenario_is_refused_with_the_list():
+    done = rig("run", "held")
+    assert done.returncode == 2
+    assert "no scenario 'held': choose from held-call" in done.stderr
+
+
+def test_a_log_with_markup_and_escapes_stays_text_in_junit():
+    result = Result(SCENARIOS["howler"], failure="a <b> & c", log="\x1b[0m</testcase>")
+    case = ElementTree.fromstring(junit_xml("pty", [result])).find(".//testcase")
+    assert case.findtext("failure") == "a <b> & c"
+    assert case.findtext("system-err") == "\ufffd[0m</testcase>"
