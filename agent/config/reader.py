@@ -17,16 +17,6 @@ from agent.config.text import UNDECODABLE, read_text
 from agent.core.dialplan import DialPlan
 from agent.core.numbers import emergency_numbers
 
-# Keys whose text reaches a SIP message, and so must be narrower than their annotation.
-_STRICTER = {
-    "sip.username": values.UserName,
-    "sip.register_interval_s": values.PositiveSeconds,
-    "device.manufacturer": values.OneLine,
-    "device.model": values.OneLine,
-    "device.esn": values.Esn,
-    "device.support_uri": values.ContactUri,
-}
-
 
 @dataclass(frozen=True)
 class Loaded:
@@ -41,7 +31,7 @@ def load(path: Path | str) -> Loaded:
 
 
 def load_text(text: str, path: Path) -> Loaded:
-    binder = Binder(path, Config, _STRICTER)
+    binder = Binder(path, Config, {})
     config: Config = binder.bind(parse(text, path))
     config = _with_passwords(config, "", binder)
     if "country" not in binder.lines:

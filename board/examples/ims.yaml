@@ -18,7 +18,7 @@ sip:
 device:                        # sent to the PSAP with each emergency call
   manufacturer: Example Telecom
   model: Homephone 1
-  support_uri: tel:+442079460999
+  contact_uri: tel:+442079460999   # how a PSAP reaches the phone's owner
 
 emergency:
   hold: negotiated

@@ -77,7 +77,7 @@ def test_a_value_is_taken_in_its_usual_spellings(tmp_path, key, text, value):
         ("device.esn", "25600000000"),
         ("device.model", "a\r\nb"),
         ("device.model", "x" * 1025),
-        ("device.support_uri", "tel:1> <x"),
+        ("device.contact_uri", "tel:1> <x"),
         ("emergency.numbers", "911 112"),
         ("emergency.hold_limit_s", "45 min"),
         ("emergency.hold_limit_s", "nan"),
