@@ -7,7 +7,6 @@ import tracemalloc
 from dataclasses import replace
 
 from dbus_next import Message, MessageFlag, Variant
-from dbus_next.aio import MessageBus
 
 from agent.bus import api
 from tests.support.bus import NAME, PATH, Client
@@ -163,7 +162,7 @@ async def test_a_flood_is_served_one_call_to_a_turn_of_the_loop_and_huge_calls_a
 async def stand_in_for_logind(bus):
     """A queue of (request, a reader that ends when the phone drops the lock)."""
     locks = asyncio.Queue()
-    connection = await MessageBus(bus.address, negotiate_unix_fd=True).connect()
+    connection = await bus.connect(negotiate_unix_fd=True)
 
     async def grant(call):
         ours, theirs = socket.socketpair()

@@ -58,6 +58,12 @@ class PrivateBus:
         with self._process.stdout as output:
             assert output.readline().startswith(b"unix:")
 
+    async def connect(self, **options):
+        connection = await MessageBus(self.address, **options).connect()
+        # Tests kill the bus on purpose, which dbus-next would otherwise report at exit.
+        connection._disconnect_future.add_done_callback(lambda ended: ended.exception())
+        return connection
+
     def freeze(self):
         self._process.send_signal(signal.SIGSTOP)
         os.waitpid(self._process.pid, os.WUNTRACED)
@@ -85,7 +91,7 @@ class Client:
 
     @classmethod
     async def join(cls, bus):
-        client = cls(await MessageBus(bus.address).connect())
+        client = cls(await bus.connect())
         await client.ask_bus("AddMatch", "type='signal'")
         return client
 
