@@ -13,6 +13,7 @@ COMMANDS = {
     "run": "run the scenarios on a target, with JUnit XML and timings",
     "bench": "serve a phone and a call taker's console to a browser",
     "location-server": "serve one address and its emergency numbers by HELD and LoST",
+    "kamailio": "run Kamailio as registrar and emergency proxy, and print what it does",
 }
 
 

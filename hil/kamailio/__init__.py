@@ -1,0 +1,1 @@
+"""Debian's Kamailio as the rig's registrar and emergency proxy."""

@@ -1,0 +1,100 @@
+"""Running Kamailio with the rig's configuration, and talking to it."""
+
+import contextlib
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+
+from hil.errors import RigError
+
+CONFIGURATION = Path(__file__).with_name("kamailio.cfg")
+TIMEOUT_S = 20.0
+
+
+class Process:
+    """Runs from the moment it is made. `printed` gets each line of its log, on another thread."""
+
+    def __init__(
+        self, sockets: Iterable[str], defines: Mapping[str, str], printed: Callable[[str], None]
+    ) -> None:
+        program = shutil.which("kamailio", path=f"{os.environ.get('PATH', '')}:/usr/sbin")
+        if program is None:
+            raise RigError("kamailio is missing: run make deps")
+        self._folder = Path(tempfile.mkdtemp(prefix="sosphone-kamailio-"))
+        self._printed, self._complaints = printed, list[str]()
+        control = str(self._folder / "control")
+        command = [program, "-DD", "-E", "-m", "32", "--atexit=no", "-f", str(CONFIGURATION)]
+        command += ["-Y", str(self._folder), "-w", str(self._folder)]
+        for listen in sockets:
+            command += ["-l", listen]
+        for name, text in {**defines, "CONTROL_SOCKET": control}.items():
+            command += ["-A", f"{name}={json.dumps(text, ensure_ascii=False)}"]
+        self._process = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            env={},  # libcurl would send LoST queries to an http_proxy
+            process_group=0,  # it forks, and a signal is for all of it
+        )
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+        self._control = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        try:
+            self._control.bind(str(self._folder / "client"))
+            self._control.settimeout(TIMEOUT_S)
+            self._connect(control)
+        except BaseException:
+            self.kill()
+            raise
+
+    def call(self, method: str, *parameters: str) -> object:
+        """One JSON-RPC command."""
+        request = {"jsonrpc": "2.0", "id": 1, "method": method, "params": parameters}
+        try:
+            self._control.send(json.dumps(request).encode())
+            reply = json.loads(self._control.recv(65536))
+        except OSError as error:
+            raise self._failure(f"did not answer {method} ({error})") from None
+        if "error" in reply:
+            raise self._failure(f"refused {method} ({reply['error']['message']})")
+        return reply["result"]
+
+    def signal(self, number: int) -> None:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(self._process.pid, number)
+
+    def kill(self) -> None:
+        self.signal(signal.SIGKILL)
+        self._process.wait()
+        self._reader.join()  # its log ends when the last worker has gone
+        self._control.close()
+        shutil.rmtree(self._folder)
+
+    def _connect(self, control: str) -> None:
+        deadline = time.monotonic() + TIMEOUT_S
+        while self._control.connect_ex(control):
+            self._reader.join(0.01)
+            if not self._reader.is_alive() or time.monotonic() > deadline:
+                raise self._failure("did not start")
+        self.call("core.version")
+
+    def _failure(self, what: str) -> RigError:
+        return RigError("\n".join([f"Kamailio {what}", *self._complaints[-10:]]))
+
+    def _read(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as log:
+            for raw in log:
+                line = raw.decode(errors="replace").rstrip()
+                if "ERROR" in line or "CRITICAL" in line:
+                    self._complaints = [*self._complaints[-9:], line]
+                self._printed(line)
