@@ -18,6 +18,7 @@ from agent.location.model import (
 )
 
 SHAPES: dict[str, Any] = {shape.__name__: shape for shape in MEASURES}
+MAX_CORNERS = 1000
 
 # WGS 84 in two and three dimensions; NAD83 and ETRS89, which are within two metres of it.
 _SYSTEMS = ("4326", "4979", "4269", "4258")
@@ -36,7 +37,7 @@ def read_shape(element: Element) -> Shape:
     if kind in (Polygon, Prism):
         anchor = _ring(element, 3 if system.endswith("4979") else 2)
     else:
-        anchor = _point((element.text_of("pos") or element.text_of("coordinates") or "").strip())
+        anchor = _point(element.text_of("pos") or element.text_of("coordinates") or "")
         if kind not in (Point, Sphere, Ellipsoid):
             anchor = Point(anchor.lat, anchor.lon)
     try:
@@ -58,6 +59,8 @@ def _ring(polygon: Element, dimensions: int) -> Polygon:
         texts = [" ".join(words[at : at + dimensions]) for at in range(0, len(words), dimensions)]
     else:
         texts = [position.text for position in ring.all("pos")]
+    if len(texts) > MAX_CORNERS:
+        raise LocationError(f"a polygon has more corners than the limit of {MAX_CORNERS}")
     corners = [_point(text) for text in texts]
     if corners and corners[0] == corners[-1]:
         corners.pop()
@@ -65,7 +68,7 @@ def _ring(polygon: Element, dimensions: int) -> Polygon:
 
 
 def _point(text: str) -> Point:
-    words = re.split(r",? |,", text)
+    words = re.split(r",? |,", text, maxsplit=3)
     # Decimal commas would otherwise be misread: "48,1 11" is not 48 north, 1 east.
     mixed = "," in text and " " in text.replace(", ", ",")
     try:

@@ -21,9 +21,10 @@ def locations_in(root: Element) -> list[Location]:
     found, failures = [], []
     holders = [holder for kind in _HOLDERS for holder in root.all(kind) if holder.first("geopriv")]
     for holder in holders or [root]:
+        timestamp = holder.text_of("timestamp")
         for geopriv in list(holder.all("geopriv")) or [Element("", "", {}, [holder])]:
             try:
-                found.append(replace(_location(geopriv), timestamp=holder.text_of("timestamp")))
+                found.append(replace(_location(geopriv), timestamp=timestamp))
             except LocationError as error:
                 failures.append(error)
     if not found:

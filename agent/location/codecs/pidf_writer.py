@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from datetime import UTC, datetime
 from functools import lru_cache
 
 from agent.location.geometry import enclosing_circle, flattened
@@ -44,8 +46,7 @@ _LANGUAGE = re.compile("[A-Za-z]{1,8}(-[A-Za-z0-9]{1,8})*")
 _COMPANY_ID = re.compile("[A-Za-z0-9]{1,5}")
 _NOT_URI = re.compile(r"[^A-Za-z0-9._~:/?@!$&'()*+,;=%-]|%(?![0-9A-Fa-f]{2})")
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:(?!//)|https?://[\w.-]+(:\d{1,5})?(/|$)", re.ASCII)
-_FOREIGN_FIELD = re.compile(r"\{([A-Za-z][\w+.-]*:[\w./:#~+-]+)\}([A-Za-z_][\w.-]*)", re.ASCII)
-_TIMESTAMP = re.compile(r"[12]\d{3}-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII)
+_FOREIGN_FIELD = re.compile(r"\{(urn:[\w:.-]+|https?://[\w./~-]+#?)\}([A-Za-z_][\w.-]*)", re.ASCII)
 
 
 def render(location: Location, entity: str) -> str:
@@ -113,8 +114,9 @@ def _render(location: Location, timestamp: str | None, remembered: bool, entity:
     else:
         provider = f"<URL>{_uri(provider)}</URL>"
     learnt = f"<note>{REMEMBERED_NOTE}</note>" if remembered else ""
-    if timestamp and _TIMESTAMP.fullmatch(timestamp):
-        learnt += f"<timestamp>{timestamp}</timestamp>"
+    with suppress(ValueError, OverflowError):
+        moment = datetime.fromisoformat(timestamp or "").astimezone(UTC).replace(tzinfo=None)
+        learnt += f"<timestamp>{moment.isoformat(timespec='seconds')}Z</timestamp>"
     return (
         '<?xml version="1.0" encoding="UTF-8"?>'
         f'<presence xmlns="{PIDF}" xmlns:gp="{GEOPRIV}" entity="{_uri(entity)}">'

@@ -35,19 +35,16 @@ class Element:
     namespace: str
     attributes: dict[str, str]  # by local name, so xml:lang is "lang"
     children: list["Element"] = field(default_factory=list)
-    pieces: list[str] = field(default_factory=list)
-
-    @property
-    def text(self) -> str:
-        """The element's own text, with white space collapsed as for an xs:token."""
-        return _collapsed("".join(self.pieces))
+    text: str = ""  # its own, with white space collapsed as for an xs:token
 
     def all(self, *names: str) -> Iterator["Element"]:
-        """The descendants with one of these names, in document order."""
-        for child in self.children:
-            if child.name in names:
-                yield child
-            yield from child.all(*names)
+        """The outermost descendants with one of these names, in document order."""
+        waiting = self.children[::-1]
+        while waiting:
+            if (element := waiting.pop()).name in names:
+                yield element
+            else:
+                waiting += element.children[::-1]
 
     def first(self, *names: str) -> "Element | None":
         return next(self.all(*names), None)
@@ -86,6 +83,7 @@ class _Builder:
     def __init__(self, skip: str) -> None:
         self.open = [Element("", "", {})]
         self._scopes: list[dict[str, str]] = []
+        self._texts: list[list[str]] = []
         self._skip = skip
         self._skipped_depth = 0
         self._count = 0
@@ -101,6 +99,7 @@ class _Builder:
         if self._count > MAX_ELEMENTS:
             raise LocationError(f"there are more elements than the limit of {MAX_ELEMENTS}")
         self._scopes.append(attributes)
+        self._texts.append([])
         key = f"xmlns:{prefix}" if prefix else "xmlns"
         namespace = next((scope[key] for scope in reversed(self._scopes) if key in scope), "")
         own = {
@@ -116,12 +115,12 @@ class _Builder:
         if self._skipped_depth:
             self._skipped_depth -= 1
         else:
-            self.open.pop()
+            self.open.pop().text = _collapsed("".join(self._texts.pop()))
             self._scopes.pop()
 
     def text(self, piece: str) -> None:
         if not self._skipped_depth:
-            self.open[-1].pieces.append(piece)
+            self._texts[-1].append(piece)
 
 
 def _refuse_dtd(*_: object) -> None:

@@ -20,13 +20,8 @@ MAX_REDIRECTS = 4
 AT_ONCE = 4
 
 # RFC 5031's, for a server that can't list its own.
-REGISTERED_SERVICES = tuple(
-    f"{SOS}.{name}"
-    for name in (
-        *("police", "fire", "ambulance", "animal-control", "gas"),
-        *("marine", "mountain", "physician", "poison"),
-    )
-)
+MAIN_SERVICES = ("police", "fire", "ambulance")
+OTHER_SERVICES = ("animal-control", "gas", "marine", "mountain", "physician", "poison")
 
 
 class Declined(Unavailable):
@@ -75,8 +70,7 @@ class LostClient:
             except Declined as declined:
                 # Some countries have only separate services, such as police and fire.
                 causes.append(str(declined))
-            if services.mappings or "serviceNotImplemented" in causes[-1]:
-                await self._find_sub_services(url, place, services, found)
+            await self._find_sub_services(url, place, services, found)
             if services.mappings:
                 return services
         raise Unavailable("; ".join(dict.fromkeys(causes)))
@@ -95,9 +89,12 @@ class LostClient:
             except Unavailable as failure:
                 services.unanswered[service] = str(failure)
 
-        await asyncio.gather(*map(find, await self._list(url, place)))
+        if (offered := await self._list(url, place)) is None:
+            guesses = MAIN_SERVICES + OTHER_SERVICES if services.mappings else MAIN_SERVICES
+            offered = [f"{SOS}.{name}" for name in guesses]
+        await asyncio.gather(*map(find, offered))
 
-    async def _list(self, url: str, place: Civic | Shape) -> list[str]:
+    async def _list(self, url: str, place: Civic | Shape) -> list[str] | None:
         for request in (lost.list_services_by_location(place), lost.list_services()):
             with suppress(Unavailable):
                 answer, _ = await self._query(url, request)
@@ -105,7 +102,7 @@ class LostClient:
                     continue  # it takes every question for findService
                 offered = dict.fromkeys(map(header_safe.sos_service, answer.services))
                 return [name for name in offered if name and name != SOS][:MAX_SERVICES]
-        return list(REGISTERED_SERVICES)
+        return None
 
     async def _find(
         self,

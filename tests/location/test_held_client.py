@@ -1,0 +1,273 @@
+import asyncio
+import base64
+import time
+
+import pytest
+
+from agent.config.location import LocationConfig
+from agent.location import clock
+from agent.location.codecs.held import Identity
+from agent.location.schedule import Unavailable
+from agent.location.sources import http
+from agent.location.sources.held_client import HeldClient, NotKnown
+from agent.nameserver import Resolver
+from hil.location_server import Request
+from tests.support.location import (
+    BERLIN,
+    MUNICH,
+    Scripted,
+    address_of,
+    certificate,
+    name_server,
+    nobody,
+    on_loop,
+    rig_server,
+)
+
+LOGIN = {"held_username": "phone", "held_password": "sésame"}
+BASIC = f"Basic {base64.b64encode('phone:sésame'.encode()).decode()}"
+IDENTITY = Identity("02:00:00:00:00:0a", "192.0.2.10", (4, b"\x02\x01"), (5, b"g1"))
+
+
+@pytest.fixture(scope="module")
+def tls(tmp_path_factory):
+    return certificate(tmp_path_factory.mktemp("tls"))
+
+
+def client(dns=None, **settings):
+    return HeldClient(LocationConfig(**settings), Resolver((dns or nobody(),)))
+
+
+async def locate(url, **settings):
+    return await client(held_url=url, **settings).locate(None, IDENTITY)
+
+
+def error(code):
+    return f'<error xmlns="urn:ietf:params:xml:ns:geopriv:held" code="{code}"/>'
+
+
+def logins_seen(server):
+    return [request.headers.get("authorization") for request in server.requests]
+
+
+def offering(server):
+    return name_server(f"naptr-record=site.example,1,1,u,LIS:HELD,!.*!{server.held_url}!")
+
+
+@on_loop
+async def test_the_request_is_for_routing_and_names_the_device_and_its_port(monkeypatch):
+    monkeypatch.setenv("http_proxy", f"http://{nobody()}")
+    with rig_server() as server:
+        location = (await locate(server.held_url)).location
+
+    assert address_of(location) == MUNICH
+    assert (location.method, location.provided_by) == ("Wiremap", server.url)
+    (request,) = server.requests
+    assert request.headers["content-type"] == request.headers["accept"] == "application/held+xml"
+    assert 'responseTime="emergencyRouting"' in request.body
+    assert '<mac>02-00-00-00-00-0A</mac><ip v="4">192.0.2.10</ip>' in request.body
+    assert '<chassis type="4">0201</chassis><port type="5">6731</port>' in request.body
+
+
+@on_loop
+async def test_a_server_that_refuses_identifiers_is_asked_without_them():
+    with Scripted(lambda request: error("badIdentifier") if "mac" in request.body else None) as lis:
+        assert address_of((await locate(lis.held_url)).location) == MUNICH
+
+
+@pytest.mark.parametrize("takes_post", [True, False])
+@on_loop
+async def test_a_bare_reference_is_dereferenced_and_kept(takes_post):
+    def script(request):
+        if request.path == "/reference" and request.body and not takes_post:
+            return 405, {}
+        return None
+
+    with Scripted(script) as server:
+        server.by_value, server.by_reference, server.lifetime_s = False, True, 600
+        located = await locate(server.held_url)
+
+    assert address_of(located.location) == MUNICH
+    assert located.uris == (f"{server.url}/reference",)
+    assert 590 < located.lifetime_s <= 600
+    assert "mac" not in server.requests[1].body
+
+
+@on_loop
+async def test_a_reference_that_cannot_be_followed_is_still_passed_on():
+    with Scripted(lambda request: (403, {}) if request.path == "/reference" else None) as server:
+        server.by_value, server.by_reference = False, True
+        located = await locate(server.held_url)
+
+    assert (located.location, located.uris) == (None, (f"{server.url}/reference",))
+    assert "HTTP 403" in located.problem
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("dead", "Connection refused"),
+        ("hanging", "no whole answer"),
+        ("trickling", "no whole answer"),
+        ("html", "web page"),
+        ("garbage", "not XML"),
+        ("endless", "more than the limit"),
+    ],
+)
+@on_loop
+async def test_a_faulty_server_is_given_up_and_its_fault_named(fault, cause, monkeypatch):
+    if cause == "no whole answer":
+        monkeypatch.setattr(http, "DEADLINE_S", 0.3)
+    with rig_server() as server, pytest.raises(Unavailable, match=cause):
+        server.fault = fault
+        await locate(server.held_url)
+
+
+@on_loop
+async def test_the_backup_answers_when_the_first_gives_an_error_under_http_200():
+    with Scripted(lambda _: error("locationUnknown")) as first, rig_server(BERLIN) as backup:
+        with pytest.raises(NotKnown, match="locationUnknown"):
+            await locate(first.held_url)
+        located = await locate(first.held_url, held_backup_url=backup.held_url, **LOGIN)
+
+    assert address_of(located.location) == BERLIN
+    assert logins_seen(backup) == [BASIC]
+
+
+@on_loop
+async def test_a_discovered_server_comes_first_and_gets_no_credentials():
+    with rig_server(BERLIN) as found, rig_server() as configured, offering(found) as dns:
+        held = client(dns, held_url=configured.held_url, **LOGIN)
+
+        assert address_of((await held.locate("site.example", IDENTITY)).location) == BERLIN
+        assert (logins_seen(found), configured.requests) == ([None], [])
+        assert address_of((await held.locate("bare.example", IDENTITY)).location) == MUNICH
+
+
+@on_loop
+async def test_the_configured_server_is_used_when_dns_is_dead():
+    with rig_server() as server:
+        located = await client(held_url=server.held_url).locate("site.example", IDENTITY)
+
+    assert address_of(located.location) == MUNICH
+
+
+@on_loop
+async def test_a_server_that_says_not_locatable_is_left_alone_until_the_network_changes():
+    with Scripted(lambda _: error("notLocatable")) as server, offering(server) as dns:
+        held = client(dns)
+        for expected in (1, 1, 2):
+            if expected == 2:
+                held.network_changed()
+            with pytest.raises(NotKnown):
+                await held.locate("site.example", IDENTITY)
+            assert len(server.requests) == expected
+
+
+@pytest.mark.parametrize("status", [301, 302, 303, 307, 308])
+@on_loop
+async def test_a_redirect_is_followed_as_a_post_and_credentials_stay_with_their_origin(status):
+    with rig_server() as other:
+        moves = {"/held": "/moved", "/moved": other.held_url}
+        with Scripted(lambda request: (status, {"Location": moves[request.path]})) as first:
+            assert (await locate(first.held_url, **LOGIN)).location
+
+    assert (logins_seen(first), logins_seen(other)) == ([BASIC, BASIC], [None])
+    assert other.requests[0].body == first.requests[0].body
+
+
+@pytest.mark.parametrize(
+    ("target", "cause"),
+    [("/held", "more than 4 times"), ("file:///held", "not an http"), ("http://[", "not a URL")],
+)
+@on_loop
+async def test_a_redirect_that_leads_nowhere_is_an_error(target, cause):
+    with Scripted(lambda _: (302, {"Location": target})) as server:  # noqa: SIM117
+        with pytest.raises(Unavailable, match=cause):
+            await locate(server.held_url)
+
+
+@on_loop
+async def test_secrets_in_a_url_are_sent_but_never_shown():
+    with Scripted(lambda _: (500, {})) as server, pytest.raises(Unavailable) as failure:
+        await locate(server.held_url.replace("//", "//phone:s%C3%A9same@") + "?token=hush")
+
+    assert (server.requests[0].path, logins_seen(server)) == ("/held?token=hush", [BASIC])
+    assert str(failure.value) == f"{server.url} answers HTTP 500"
+
+
+@on_loop
+async def test_tls_is_verified(tls):
+    with rig_server(tls=tls) as server:
+        with pytest.raises(Unavailable, match="certificate is not trusted"):
+            await locate(server.held_url, **LOGIN)
+        with pytest.raises(Unavailable, match="mismatch"):
+            await locate(server.held_url.replace("127.0.0.1", "localhost"), ca_file=tls[0])
+        with pytest.raises(Unavailable, match=r"ca_file .* No such file"):
+            await locate(server.held_url, ca_file=tls[0].with_name("absent"))
+        assert server.requests == []
+
+        assert (await locate(server.held_url, ca_file=tls[0], **LOGIN)).location
+        assert logins_seen(server) == [BASIC]
+
+
+@on_loop
+async def test_certificate_dates_count_only_once_the_clock_is_set(tmp_path, monkeypatch):
+    expired = certificate(tmp_path, days=-1)
+    with rig_server(tls=expired) as server:
+        held = client(held_url=server.held_url, ca_file=expired[0])
+        with pytest.raises(Unavailable, match="expired"):
+            await held.locate(None, IDENTITY)
+
+        monkeypatch.setattr(clock, "EARLIEST", time.time() + 3600)
+
+        assert (await held.locate(None, IDENTITY)).location
+        with pytest.raises(Unavailable, match="not trusted"):
+            await locate(server.held_url)
+
+
+@on_loop
+async def test_the_retry_without_tls_is_a_setting_and_carries_no_credentials(monkeypatch):
+    monkeypatch.setattr(http, "CONNECT_S", 0.5)
+    with rig_server() as plain:
+        url = plain.held_url.replace("http://", "https://user:secret@") + "?token=hush"
+        with pytest.raises(Unavailable):
+            await locate(url, **LOGIN)
+        assert plain.requests == []
+
+        assert (await locate(url, held_retry_without_tls=True, **LOGIN)).location
+        assert (plain.requests[0].path, logins_seen(plain)) == ("/held", [None])
+
+
+@on_loop
+async def test_a_redirect_out_of_tls_obeys_the_same_setting(tls):
+    with (
+        rig_server() as plain,
+        Scripted(lambda _: (307, {"Location": plain.held_url}), tls=tls) as secure,
+    ):
+        settings = {"ca_file": tls[0], "held_backup_url": f"{plain.url}/absent", **LOGIN}
+        with pytest.raises(Unavailable, match="without TLS"):
+            await locate(secure.held_url, **settings)
+        plain.requests.clear()
+
+        assert (await locate(secure.held_url, held_retry_without_tls=True, **settings)).location
+        assert logins_seen(plain) == [None]
+
+
+@on_loop
+async def test_a_chunked_reply_after_100_continue_is_read():
+    with rig_server() as server:
+        body = server.answer(Request("/held", {}, ""))[2]
+
+    async def serve(reader, writer):
+        await reader.readuntil(b"</locationRequest>")
+        writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+        writer.write(b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n")
+        for chunk in (body[:99], body[99:], b""):
+            writer.write(b"%x\r\n%s\r\n" % (len(chunk), chunk))
+        writer.close()
+
+    async with await asyncio.start_server(serve, "127.0.0.1") as chunking:
+        located = await locate(f"http://127.0.0.1:{chunking.sockets[0].getsockname()[1]}/")
+
+    assert address_of(located.location) == MUNICH

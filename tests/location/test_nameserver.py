@@ -1,0 +1,116 @@
+import random
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from agent import nameserver
+from agent.config.values import Address
+from agent.location.sources.discovery import LIS, LOST, discover
+from agent.nameserver import DnsUnavailable, Resolver
+from tests.support.location import name_server, nobody, on_loop
+
+
+@pytest.fixture(scope="module")
+def server():
+    with name_server(
+        "host-record=both.example,192.0.2.1,2001:db8::1",
+        "cname=alias.example,both.example",
+        "srv-host=_sip._udp.example,backup.example,5062,20,0",
+        "srv-host=_sip._udp.example,light.example,5061,10,1",
+        "srv-host=_sip._udp.example,heavy.example,5060,10,9",
+        "srv-host=_sip._tcp.example",
+        *(f"srv-host=_many._udp.example,{'x' * 50}{n}.example,5060" for n in range(30)),
+        "naptr-record=site.example,200,10,u,LoST:http,!.*!http://lost.example/plain!",
+        "naptr-record=site.example,100,10,U,LoST:https,!^.*$!https://lost.example/secure!",
+        "naptr-record=site.example,100,10,u,LoST:https,!.*!file:///lost!",
+        "naptr-record=site.example,100,10,,LIS:HELD,,provider.example",
+        "naptr-record=provider.example,100,10,u,LIS:HELD,!.*!https://lis.example/held!",
+        "naptr-record=provider.example,200,10,,LIS:HELD,,site.example",
+    ) as address:
+        yield address
+
+
+@pytest.fixture
+def silent():
+    with socket.socket(type=socket.SOCK_DGRAM) as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        yield Address(*deaf.getsockname())
+
+
+@on_loop
+async def test_addresses_of_both_families_are_found_through_an_alias(server, monkeypatch):
+    monkeypatch.setattr(nameserver, "OTHER_FAMILY_S", 10)
+
+    assert await Resolver((server,)).addresses("alias.example") == ["192.0.2.1", "2001:db8::1"]
+
+
+@on_loop
+async def test_no_such_record_is_an_empty_list(server):
+    resolver = Resolver((server,))
+
+    assert await resolver.addresses("absent.example") == []
+    assert await resolver.addresses("bad..example") == []
+    assert await resolver.naptr("both.example") == []
+    assert await resolver.services("_sip._tcp.example") == []
+
+
+@on_loop
+async def test_literals_and_the_hosts_file_need_no_server(tmp_path, monkeypatch):
+    (tmp_path / "hosts").write_text("2001:db8::7 pbx\n192.0.2.7 other PBX # ours\n#192.0.2.8 pbx\n")
+    monkeypatch.setattr(nameserver, "HOSTS", tmp_path / "hosts")
+    resolver = Resolver((nobody(),))
+
+    assert await resolver.addresses("[2001:db8::1]") == ["2001:db8::1"]
+    assert await resolver.addresses("pbx.") == ["192.0.2.7", "2001:db8::7"]
+
+
+@on_loop
+async def test_services_come_by_priority_and_then_in_proportion_to_weight(server):
+    random.seed(3)
+    orders = [await Resolver((server,)).services("_sip._udp.example") for _ in range(100)]
+
+    assert {order[2] for order in orders} == {("backup.example", 5062)}
+    assert 80 <= sum(order[0] == ("heavy.example", 5060) for order in orders) < 100
+
+
+@on_loop
+async def test_an_answer_too_long_for_udp_is_fetched_by_tcp(server):
+    assert len(await Resolver((server,)).services("_many._udp.example")) == 30
+
+
+@on_loop
+async def test_a_silent_or_dead_server_gives_way_to_the_next(server, silent):
+    assert await Resolver((silent, nobody(), server), deadline_s=10).naptr("provider.example")
+
+
+@on_loop
+async def test_silence_or_refusal_is_not_mistaken_for_no_such_record(server, silent):
+    for address in (silent, nobody(), server):
+        with pytest.raises(DnsUnavailable, match=r"elsewhere\.invalid"):
+            await Resolver((address,), deadline_s=0.1).addresses("elsewhere.invalid")
+
+
+@on_loop
+async def test_discovery_orders_urls_follows_delegation_and_survives_a_loop(server):
+    resolver = Resolver((server,))
+
+    assert await discover(resolver, "site.example", LIS) == ["https://lis.example/held"]
+    assert await discover(resolver, "site.example", LOST) == [
+        "https://lost.example/secure",
+        "http://lost.example/plain",
+    ]
+
+
+def test_a_lookup_loads_no_heavy_library_and_starts_no_thread(server):
+    program = f"""
+import asyncio, sys, threading
+from agent.config.values import Address
+from agent.nameserver import Resolver
+async def main():
+    print(await Resolver(({server!r},)).addresses("both.example") != [], threading.active_count())
+asyncio.run(main())
+print(sorted({{"aioquic", "cryptography", "dns.resolver", "httpx", "trio"}} & set(sys.modules)))
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "True 1\n[]\n"
