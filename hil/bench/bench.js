@@ -18,8 +18,10 @@ function isWaiting(call) {
   return call.state === "calling" || call.state === "ringing";
 }
 
-function hint({ call, off_hook, lamp, bell, switches }) {
+function hint({ call, running, off_hook, lamp, bell, switches }) {
   if (switches.power_cut) return "The power is off. Restore it: the phone comes back unlocked.";
+  if (!running) return "The daemon has stopped. Switch Power cut on and off to start it again.";
+  if (switches.network_down) return "Every packet is lost, so the call taker learns nothing until the network returns.";
   if (!call || call.state === "ended") {
     if (lamp) return "The phone still holds the old call. Keep # down for 3 seconds to free it.";
     if (off_hook) return call ? "The call is over. Hang up, or dial 911." : "Dial 911. It reaches only the simulated PSAP.";
@@ -33,6 +35,7 @@ function hint({ call, off_hook, lamp, bell, switches }) {
   if (isWaiting(call)) return "The call has arrived. Answer it as the call taker.";
   if (call.kind === "ordinary") return "Nobody can hold an ordinary call: hanging up ends it.";
   if (!call.hold) return "The PSAP is not holding the line, so hanging up ends the call.";
+  if (lamp === false) return "The phone is not locked: it may have lost this call. Try End call, then Call back.";
   if (off_hook) return "The PSAP holds the line. Hang up, and watch the call stay.";
   if (bell) return "The PSAP is ringing the phone. Lift the handset to talk again.";
   return "Hung up, yet still connected, and the microphone is cut. Try Ringback or Release, or keep # down for 3 seconds.";
@@ -68,8 +71,8 @@ function showState(state) {
   $("#bell").classList.toggle("on", state.bell);
   write("#bell span", state.bell ? "Bell ringing" : "Bell silent");
   setBell(state.bell);
-  $("#lamp").classList.toggle("on", state.lamp);
-  const dark = state.features.includes("lamp") ? "Lamp off" : "Lamp not wired";
+  $("#lamp").classList.toggle("on", state.lamp === true);
+  const dark = state.lamp === null ? "No lamp" : "Lamp off";
   write("#lamp span", state.lamp ? "Lamp: locked" : dark);
   write("#location-requests", `HELD and LoST requests seen: ${state.location_requests}`);
   for (const input of document.querySelectorAll("[data-switch]")) {

@@ -69,9 +69,10 @@ class Console:
         return {
             "target": self.rig.file.target,
             "features": sorted(phone.features),
+            "running": phone.running,
             "off_hook": phone.off_hook,
             "bell": phone.bell.value,
-            "lamp": phone.lamp.value,
+            "lamp": phone.lamp.value if "lamp" in phone.features else None,
             "switches": vars(self.switches),
             "location_requests": len(location.requests),
             "buttons": self._usable_buttons(),
@@ -117,12 +118,12 @@ class Console:
         rig = self.rig
         if wanted.power_cut and "power" not in rig.phone.features:
             raise RigError("this rig cannot cut the phone's power")
-        before, self.switches = self.switches, wanted
+        if wanted.power_cut != self.switches.power_cut:
+            rig.phone.cut_power() if wanted.power_cut else rig.phone.power_on()
         rig.psap.set_network(down=wanted.network_down)
         rig.location.fault = "dead" if wanted.location_down or wanted.network_down else None
+        self.switches = wanted
         self._speak()
-        if wanted.power_cut != before.power_cut:
-            rig.phone.cut_power() if wanted.power_cut else rig.phone.power_on()
 
     def _speak(self) -> None:
         self.rig.phone.speak(CALLERS_VOICE_HZ if self.switches.caller_talking else None)

@@ -23,8 +23,17 @@ function draw(rung) {
   return item;
 }
 
+// The newest message stays in view, unless the reader has scrolled back or opened one.
+let following = true;
+let lastTop = 0;
+ladder.addEventListener("scroll", () => {
+  if (ladder.scrollHeight - ladder.scrollTop - ladder.clientHeight < 4) following = true;
+  else if (ladder.scrollTop < lastTop) following = false;
+  lastTop = ladder.scrollTop;
+});
+ladder.addEventListener("toggle", (event) => (following = !event.target.open), true);
+
 export function addRungs(rungs) {
-  const following = ladder.scrollHeight - ladder.scrollTop - ladder.clientHeight < 40;
   ladder.append(...rungs.map(draw));
   while (ladder.children.length > MOST_RUNGS) ladder.firstChild.remove();
   if (following) ladder.scrollTop = ladder.scrollHeight;
@@ -32,6 +41,7 @@ export function addRungs(rungs) {
 
 export function clearLadder() {
   ladder.replaceChildren();
+  following = true;
 }
 
 document.getElementById("clear").addEventListener("click", clearLadder);

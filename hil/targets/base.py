@@ -69,6 +69,11 @@ class Target(ABC):
         return ""
 
     @property
+    def running(self) -> bool:
+        """False where the rig can see that the daemon has stopped."""
+        return True
+
+    @property
     def ringing(self) -> bool:
         return self.bell.value
 

@@ -25,6 +25,8 @@ from hil.targets.panel import Panel
 from hil.targets.udp_audio import UdpAudio
 
 START_TIMEOUT_S = 30.0
+# `python -m` looks in the current folder first, where the user may have another "agent".
+INSTALLED_IN = Path(__file__).parents[2]
 
 
 class PtyTarget(Target):
@@ -122,6 +124,7 @@ class PtyTarget(Target):
         started = time.monotonic()
         self._process = subprocess.Popen(
             self._command,
+            cwd=INSTALLED_IN,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

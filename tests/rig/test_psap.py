@@ -6,6 +6,7 @@ import time
 import pytest
 
 from hil.errors import RigError, Unmet
+from hil.location_server import LocationServer
 from hil.net import bound_socket
 from hil.psap.centre import Psap
 from hil.psap.message import Message, Part, content, multipart
@@ -101,6 +102,19 @@ def test_a_location_part_that_no_header_names_is_not_read(psap, phone):
     body = multipart(placed.description(), content("application/pidf+xml", PIDF))
     placed.request("INVITE", {"Geolocation": "<cid:other@b>"}, body).wait()
     assert not call.location.value.known
+
+
+def test_a_reference_is_fetched_only_from_the_rigs_own_host(psap, phone):
+    with (
+        LocationServer({"country": "NZ"}, psap.uri, {}) as own,
+        LocationServer({"country": "AU"}, psap.uri, {}, host="127.0.0.2") as other,
+    ):
+        phone.place_call(
+            psap.uri, {"Geolocation": f"<{other.url}/reference>,<{own.url}/reference>"}
+        )
+        found = psap.wait_for_call().location.wait_until(lambda place: place.known, "to be fetched")
+        assert (found.value.civic, found.value.by_value) == ({"country": "NZ"}, False)
+        assert other.requests == []
 
 
 def test_a_policy_refuses_as_often_as_asked_and_an_offer_outlasts_glare(psap, phone):

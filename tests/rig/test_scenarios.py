@@ -50,15 +50,15 @@ def test_every_other_scenario_passes_and_is_timed_in_junit(tmp_path):
     assert timings(cases["power-cut"])["callback_to_bell_ms"] > 0
 
 
-def test_a_phone_that_will_not_be_held_fails_that_scenario_and_not_the_next(tmp_path):
-    (tmp_path / "rig.yaml").write_text("phone: {emergency: {hold: off}}")
+def test_a_phone_that_gives_the_wrong_address_fails_that_scenario_and_not_the_next(tmp_path):
+    (tmp_path / "rig.yaml").write_text("phone: {location: {manual: {country: US, A1: NY}}}")
     report = tmp_path / "hil.xml"
     done = rig(
         "run", "--rig", tmp_path / "rig.yaml", "--junit", report, "held-call", "ordinary-call"
     )
     assert done.returncode == 1
     failed, passed = ElementTree.parse(report).iter("testcase")
-    assert "expected the lamp to be True" in failed.find("failure").get("message")
+    assert "the PSAP saw {'country': 'US', 'A1': 'NY'}" in failed.find("failure").get("message")
     assert passed.find("failure") is None
 
 
