@@ -1,4 +1,8 @@
-"""Emergency numbers, call progress tones and ring cadences, by country."""
+"""Emergency numbers, call progress tones and ring cadences, by country.
+
+The tones agree with Asterisk's indications.conf, which takes them from ITU-T E.180 Supplement 2
+and national standards. A tone that is modulated there is two frequencies that beat at that rate.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -73,6 +77,7 @@ _USES_911 = Country(numbers=(("911", SOS),), ambiguous=())
 COUNTRIES = {
     "US": _NORTH_AMERICA,
     "CA": _NORTH_AMERICA,
+    "PR": _NORTH_AMERICA,
     "GB": replace(
         _DOUBLE_RING,
         numbers=(("999", SOS), ("112", SOS)),
@@ -110,6 +115,7 @@ COUNTRIES = {
         ring_s=(1.0, 5.0),
     ),
     "SE": Country(
+        numbers=(("112", SOS), ("90000", SOS)),
         ringback=_tone((425,), 1000, 5000),
         busy=_tone((425,), 250, 250),
         reorder=_tone((425,), 250, 750),
@@ -131,9 +137,9 @@ COUNTRIES = {
     "JP": Country(
         numbers=(("110", POLICE), ("119", FIRE), ("118", MARINE)),
         dial=_tone((400,)),
-        ringback=_tone((385, 415), 1000, 2000),
+        ringback=_tone((392, 408), 1000, 2000),
         busy=_tone((400,), 500, 500),
-        reorder=_tone((400,), 250, 250),
+        reorder=_tone((400,), 500, 500),
         ring_s=(1.0, 2.0),
     ),
     "IN": replace(
@@ -145,11 +151,23 @@ COUNTRIES = {
             ("102", AMBULANCE),
             ("108", AMBULANCE),
         ),
-        dial=_tone((375, 425)),
-        ringback=_tone((375, 425), 400, 200, 400, 2000),
+        dial=_tone((388, 413)),
+        ringback=_tone((388, 413), 400, 200, 400, 2000),
         busy=_tone((400,), 750, 750),
     ),
-    **dict.fromkeys(("AR", "CR", "DO", "EC", "MX", "PA", "PH", "PR", "PY", "UY"), _USES_911),
+    "AR": replace(
+        _USES_911, numbers=(("911", SOS), ("100", FIRE), ("101", POLICE), ("107", AMBULANCE))
+    ),
+    "CR": replace(_USES_911, ambiguous=("112",)),  # its short codes have four digits
+    "MX": replace(_USES_911, busy=_tone((425,), 250, 250), ring_s=(2.0, 4.0)),
+    "PH": replace(
+        _USES_911,
+        ringback=_tone((425, 480), 1000, 4000),
+        busy=_NORTH_AMERICA.busy,
+        reorder=_NORTH_AMERICA.reorder,
+    ),
+    # These have their number, and the default tones.
+    **dict.fromkeys(("DO", "EC", "PA", "PY", "UY"), _USES_911),
 }
 
 

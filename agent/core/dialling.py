@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from agent.core import emergency, incoming
-from agent.core.actions import PlaceCall, RefreshLocation, StartTimer, Step
+from agent.core.actions import Action, PlaceCall, RefreshLocation, StartTimer, Step
 from agent.core.inputs import DTMF_KEYS
 from agent.core.policy import Policy
 from agent.core.state import Dialling, OrdinaryCall, State, Tone
@@ -20,18 +20,22 @@ def key_down(policy: Policy, state: State, line: Dialling, key: str) -> Step:
 
     plan = policy.dial_plan
     digits = line.digits + key
-    number = plan.emergency(digits)
-    if number and not number.waits:
-        return emergency.dial(state, number)
-    if not number and not plan.begins_emergency(digits) and plan.is_complete(digits):
+    if not plan.emergency(digits) and plan.emergency(line.carried + digits):
+        digits = line.carried + digits
+    line = Dialling(digits, carried=line.carried)
+    hopeful = plan.leads_to_emergency(digits) or plan.begins_emergency(line.carried + digits)
+    if not hopeful and plan.is_complete(digits):
         return dial(policy, state, digits)
 
-    state = replace(state, line=Dialling(digits))
-    pause = StartTimer(Timer.DIAL_PAUSE, pause_s(policy, digits))
-    if not line.digits and plan.begins_emergency(digits):
+    actions: list[Action] = []
+    if plan.leads_to_emergency(key) and digits == key:
         state, actions = start_locating(state)
-        return state, [*actions, pause]
-    return state, [pause]
+    number = plan.emergency(digits)
+    if number and not number.waits:
+        state, placing = emergency.dial(state, number)
+        return state, actions + placing
+    pause = StartTimer(Timer.DIAL_PAUSE, pause_s(policy, digits, line.carried))
+    return replace(state, line=line), [*actions, pause]
 
 
 def dial(policy: Policy, state: State, digits: str) -> Step:

@@ -54,9 +54,13 @@ class DialPlan:
         """True if more keys could make these an emergency number."""
         return keys in self._beginnings
 
+    def leads_to_emergency(self, keys: str) -> bool:
+        """True if these keys are an emergency number, or could become one."""
+        return keys in self._emergency or keys in self._beginnings
+
     def emergency_tail(self, keys: str) -> str:
         """The longest ending of `keys` that is, or could become, an emergency number."""
-        while keys and keys not in self._emergency and keys not in self._beginnings:
+        while keys and not self.leads_to_emergency(keys):
             keys = keys[1:]
         return keys
 

@@ -30,7 +30,7 @@ def ended(state: State, call: EmergencyCall, ending: Ending) -> Step:
 
 
 def _finish(state: State, call: EmergencyCall, tone: Tone, actions: list[Action]) -> Step:
-    state = replace(state, line=Dialling(tone=tone) if state.off_hook else None)
+    state = replace(state, line=Dialling(tone=tone, carried=call.keys) if state.off_hook else None)
     successor = call.probe.successor if call.probe else None
     following: list[Action] = []
     if isinstance(successor, Offer):

@@ -11,6 +11,7 @@ from agent.core.actions import (
     Action,
     Cause,
     Note,
+    RefreshLocation,
     Reject,
     Rejection,
     SendDtmf,
@@ -36,6 +37,8 @@ from agent.core.inputs import DTMF_KEYS, OVERRIDE_BUTTON
 from agent.core.policy import HoldMode, Policy
 from agent.core.state import Control, EmergencyCall, HookNews, Offer, Probe, Stage, State
 from agent.core.timers import HOWLER_S, RINGBACK_BELL_S, SILENCE_S, Timer
+
+MAX_PSAP_DOMAINS = 8
 
 # The stages at which each mode engages hold though the PSAP has not asked (AC-2).
 _UNASKED_HOLD = {
@@ -67,19 +70,22 @@ def key_down(policy: Policy, state: State, call: EmergencyCall, key: str) -> Ste
     if key in (policy.override_key, OVERRIDE_BUTTON):
         call = replace(call, override_key=key)
         actions.append(StartTimer(Timer.OVERRIDE, policy.override_s))
-    if not state.off_hook or not _can_probe(call):
+    if not state.off_hook:
         return _keep(state, call, *actions)
 
     keys = policy.dial_plan.emergency_tail(call.keys + key)
     number = policy.dial_plan.emergency(keys)
     if number is None:
         return _keep(state, replace(call, keys=keys), *actions)
+    if not _can_probe(call):
+        return _keep(state, replace(call, keys=""), *actions)
     if callback := _waiting_callback(call):
         actions.append(Reject(callback.id, Rejection.BUSY))
     # A probe under way keeps its deadline, so frantic dialling cannot put off the new call.
     probe = replace(call.probe, successor=number) if call.probe else Probe(number)
     call = replace(call, keys="", probe=probe)
-    return _keep(state, call, *actions, SendProbe(call.id), Note("probe", "dialled again"))
+    actions += [SendProbe(call.id), RefreshLocation(), Note("probe", "dialled again")]
+    return _keep(state, call, *actions)
 
 
 def key_up(state: State, call: EmergencyCall, key: str) -> Step:
@@ -100,7 +106,7 @@ def offer_withdrawn(state: State, call: EmergencyCall, offer_id: int) -> Step:
 
 def timer_expired(state: State, call: EmergencyCall, timer: Timer) -> Step:
     if timer is Timer.OVERRIDE:  # PD-5
-        if call.held:
+        if call.held or not state.off_hook:
             return emergency.hang_up(state, call, Cause.OVERRIDE)
         return _keep(state, replace(call, override_key=None))
     if timer is Timer.PROBE:
@@ -123,18 +129,17 @@ def far_end(policy: Policy, state: State, call: EmergencyCall, event: CallEvent)
         case Progress():
             media = event.early_media or call.stage is Stage.EARLY_MEDIA
             stage = Stage.EARLY_MEDIA if media else Stage.RINGING
-            return _decide_hold(policy, state, call, stage, event.control)
+            return _decide_hold(policy, state, _heard(call), stage, event.control)
         case Answered():
-            state = replace(state, psap_domains=event.domains)
+            # A PSAP that had an earlier call, or transferred this one, may call back too.
+            domains = tuple(dict.fromkeys(event.domains + state.psap_domains))[:MAX_PSAP_DOMAINS]
+            state, call = replace(state, psap_domains=domains), _heard(call)
             state, actions = _decide_hold(policy, state, call, Stage.ANSWERED, event.control)
             return state, [Note("answered"), *actions]
         case ControlReceived():
             return _decide_hold(policy, state, call, call.stage, event.control)
         case Retargeted():
-            state, actions = _alive(state, call)
-            diverted = call.diverted or event.diverted
-            afresh = EmergencyCall(call.id, call.number, override_key=call.override_key)
-            return _keep(state, replace(afresh, diverted=diverted), *actions)
+            return _retargeted(state, call, event.diverted)
         case Ended():
             return emergency.ended(state, call, event.ending)
         case RingbackRequested():
@@ -142,12 +147,26 @@ def far_end(policy: Policy, state: State, call: EmergencyCall, event: CallEvent)
         case HookSignalled():
             return _hook_signalled(state, call, event.accepted)
         case Heard():
-            probe = replace(call.probe, heard=True) if call.probe else None
-            return _keep(state, replace(call, probe=probe), StartTimer(Timer.SILENCE, SILENCE_S))
+            return _keep(state, _heard(call), StartTimer(Timer.SILENCE, SILENCE_S))
         case ProbeAnswered():
-            return _alive(state, call)
+            state, actions = _alive(state, call)
+            return state, [*actions, StartTimer(Timer.SILENCE, SILENCE_S)]
         case _:
             assert_never(event)
+
+
+def _retargeted(state: State, call: EmergencyCall, diverted: bool) -> Step:
+    """The new target decides afresh. Only what the caller is doing carries over."""
+    state, actions = _alive(state, call)
+    afresh = EmergencyCall(
+        call.id,
+        call.number,
+        diverted=call.diverted or diverted,
+        hook_news=HookNews.KNOWN if state.off_hook else HookNews.DUE,
+        override_key=call.override_key,
+        keys=call.keys,
+    )
+    return _keep(state, afresh, *actions)
 
 
 def _decide_hold(
@@ -166,8 +185,8 @@ def _decide_hold(
         state, actions = emergency.hang_up(state, decided, Cause.RELEASED)
         return state, [*notes, *actions]
     after = replace(state, line=decided)
-    news = stage is not call.stage or outputs.presence(after) is not outputs.presence(state)
-    if news and not state.off_hook:  # AC-1
+    # AC-1. News is due even if the handset is up again: an early UPDATE may have found it down.
+    if call.hook_news is HookNews.DUE or outputs.presence(after) is not outputs.presence(state):
         after, actions = _tell_psap(after, decided)
         return after, [*actions, *notes]
     return after, [*notes]
@@ -176,7 +195,7 @@ def _decide_hold(
 def _tell_psap(state: State, call: EmergencyCall) -> Step:
     """Signal the hook state (PD-2). SIP allows one re-INVITE at a time."""
     if call.stage is not Stage.ANSWERED:
-        return _keep(state, call)
+        return _keep(state, replace(call, hook_news=HookNews.DUE))
     if call.hook_news in (HookNews.SENDING, HookNews.OVERTAKEN):
         return _keep(state, replace(call, hook_news=HookNews.OVERTAKEN))
     return _keep(state, replace(call, hook_news=HookNews.SENDING), SignalHook(call.id))
@@ -200,6 +219,10 @@ def _ringback(state: State, call: EmergencyCall, alert: Alert) -> Step:
         StartTimer(Timer.ALERT, HOWLER_S if state.off_hook else RINGBACK_BELL_S),
         Note("ringback", "howler" if state.off_hook else "bell"),
     )
+
+
+def _heard(call: EmergencyCall) -> EmergencyCall:
+    return replace(call, probe=replace(call.probe, heard=True)) if call.probe else call
 
 
 def _alive(state: State, call: EmergencyCall) -> Step:

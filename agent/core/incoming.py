@@ -2,10 +2,21 @@
 
 from dataclasses import replace
 
-from agent.core.actions import Action, Answer, Forward, Note, Reject, Rejection, Ring, Step
+from agent.core.actions import (
+    Action,
+    Answer,
+    Forward,
+    Note,
+    Reject,
+    Rejection,
+    Ring,
+    StartTimer,
+    Step,
+)
 from agent.core.events import Incoming
 from agent.core.policy import Policy
 from agent.core.state import Dialling, Offer, OrdinaryCall, Stage, State
+from agent.core.timers import INCOMING_RING_S, Timer
 
 
 def is_callback(state: State, event: Incoming) -> bool:
@@ -28,7 +39,7 @@ def arrived(policy: Policy, state: State, offer: Offer) -> Step:
         if free and offer.callback and state.offer and not state.offer.callback:
             state, refusal = refuse(state)
             state, ringing = ring(state, offer)
-            return state, refusal + ringing
+            return state, [*refusal, *ringing, StartTimer(Timer.NO_ANSWER, INCOMING_RING_S)]
     elif policy.forward_always:
         return state, [_forward(policy, offer, policy.forward_always)]
     elif idle and not policy.do_not_disturb:
@@ -58,14 +69,14 @@ def refuse(state: State) -> Step:
 
 def rang_out(policy: Policy, state: State, offer: Offer) -> Step:
     action: Action = Reject(offer.id, Rejection.UNAVAILABLE)
-    if policy.forward_no_answer and not state.callback_window:
+    if policy.forward_no_answer and not (state.callback_window or offer.callback):
         action = _forward(policy, offer, policy.forward_no_answer)
     return replace(state, offer=None), [action]
 
 
 def _forward(policy: Policy, offer: Offer, target: str) -> Action:
     # LoST can make the target an emergency number after the configuration was checked (ED-67).
-    user = target.partition("@")[0].rpartition(":")[2]
+    user = target.partition("@")[0].partition(";")[0].rpartition(":")[2]
     if policy.dial_plan.emergency(user):
         return Reject(offer.id, Rejection.UNAVAILABLE)
     return Forward(offer.id, target)

@@ -88,14 +88,17 @@ def refusal(state: State, request: DialRequested | HangUpRequested) -> str | Non
         return None if state.offer or isinstance(state.line, OrdinaryCall) else "there is no call"
     if state.line is None:
         return "lift the handset first"
-    return None if isinstance(state.line, Dialling) else "a call is in progress"
+    if not isinstance(state.line, Dialling):
+        return "a call is in progress"
+    # The digits may be the start of an emergency number.
+    return "a number is being dialled" if state.line.digits else None
 
 
 def _handle(policy: Policy, state: State, event: Event) -> Step:
     call = state.emergency
     match event:
         case HookChanged():
-            return _hook_changed(state, event.off_hook)
+            return _hook_changed(policy, state, event.off_hook)
         case KeyDown():
             return _key_down(policy, state, event.key)
         case KeyUp():
@@ -122,14 +125,14 @@ def _handle(policy: Policy, state: State, event: Event) -> Step:
             return _far_end(policy, state, event)
 
 
-def _hook_changed(state: State, off_hook: bool) -> Step:
+def _hook_changed(policy: Policy, state: State, off_hook: bool) -> Step:
     if off_hook == state.off_hook:
         return state, []
     state = replace(state, off_hook=off_hook, just_lifted=off_hook, locating=False)
     if isinstance(state.line, EmergencyCall):
         return hold.hook_moved(state, state.line)
     if isinstance(state.line, OrdinaryCall):
-        return ordinary.hang_up(state, state.line)
+        return ordinary.hang_up(policy, state, state.line)
     if off_hook and state.offer:
         return incoming.answer(state, state.offer)
     return replace(state, line=Dialling() if off_hook else None), []
@@ -157,14 +160,16 @@ def _timer_expired(policy: Policy, state: State, timer: Timer) -> Step:
         return incoming.rang_out(policy, state, state.offer)
     if isinstance(line, EmergencyCall):
         return hold.timer_expired(state, line, timer)
-    # Only the dialling pause is left, and it means what # does.
+    # Only the dialling pause is left.
+    if isinstance(line, OrdinaryCall):
+        return ordinary.paused(policy, state, line)
     return _key_down(policy, state, "#")
 
 
 def _requested(policy: Policy, state: State, request: DialRequested | HangUpRequested) -> Step:
     if isinstance(request, HangUpRequested):
         if isinstance(state.line, OrdinaryCall):
-            return ordinary.hang_up(state, state.line)
+            return ordinary.hang_up(policy, state, state.line)
         return incoming.refuse(state)
     locating: list[Action] = []
     if policy.dial_plan.emergency(request.number):
@@ -185,7 +190,7 @@ def _far_end(policy: Policy, state: State, event: CallEvent) -> Step:
     if isinstance(line, EmergencyCall) and line.id == event.call:
         return hold.far_end(policy, state, line, event)
     if isinstance(line, OrdinaryCall) and line.id == event.call:
-        return ordinary.far_end(state, line, event)
+        return ordinary.far_end(policy, state, line, event)
     if isinstance(event, Ended) and isinstance(line, EmergencyCall):
         return hold.offer_withdrawn(state, line, event.call)
     if isinstance(event, Ended) and state.offer and state.offer.id == event.call:

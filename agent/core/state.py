@@ -32,6 +32,7 @@ class HookNews(Enum):
     """How far the PSAP is from knowing the hook state."""
 
     KNOWN = auto()
+    DUE = auto()  # no re-INVITE can be sent before the answer
     SENDING = auto()
     OVERTAKEN = auto()  # the hook moved while a re-INVITE was under way
     REFUSED = auto()  # waiting to try again
@@ -49,6 +50,8 @@ class Offer:
 class Dialling:
     digits: str = ""
     tone: Tone = Tone.DIAL  # heard until the first digit
+    # Keyed in a call that has just ended. They count only towards an emergency number.
+    carried: str = ""
 
 
 @dataclass(frozen=True, slots=True)

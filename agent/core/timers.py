@@ -53,16 +53,17 @@ def running_timers(policy: Policy, state: State) -> dict[Timer, float]:
     if state.callback_window:
         timers[Timer.CALLBACK_WINDOW] = policy.callback_window_s
     if isinstance(line, Dialling) and line.digits:
-        timers[Timer.DIAL_PAUSE] = pause_s(policy, line.digits)
-    if isinstance(line, OrdinaryCall) and policy.dial_plan.emergency(line.first_digits or ""):
-        timers[Timer.DIAL_PAUSE] = SHORT_PAUSE_S
+        timers[Timer.DIAL_PAUSE] = pause_s(policy, line.digits, line.carried)
+    if isinstance(line, OrdinaryCall) and line.first_digits:
+        timers[Timer.DIAL_PAUSE] = pause_s(policy, line.first_digits)
     return timers
 
 
-def pause_s(policy: Policy, digits: str) -> float:
-    if policy.dial_plan.emergency(digits):
+def pause_s(policy: Policy, digits: str, carried: str = "") -> float:
+    plan = policy.dial_plan
+    if plan.emergency(digits):
         return SHORT_PAUSE_S
-    if policy.dial_plan.begins_emergency(digits):
+    if plan.begins_emergency(digits) or plan.begins_emergency(carried + digits):
         return max(HESITATION_S, policy.dial_pause_s)
     return policy.dial_pause_s
 
