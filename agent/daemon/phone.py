@@ -156,6 +156,8 @@ class Phone:
 
     def _located(self, whereabouts: Whereabouts) -> None:
         self.policy = policy_of(self.config, whereabouts, self.policy.do_not_disturb)
+        numbers = sorted(number.digits for number in self.policy.dial_plan.numbers)
+        log.info("emergency numbers: %s", ", ".join(numbers))
         self.telephone.context.look_ahead()
         self.post(LocationChanged())
 

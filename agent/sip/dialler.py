@@ -16,7 +16,7 @@ import pjsua2 as pj
 from agent.sip import uri
 from agent.sip.context import Context
 from agent.sip.invite import Destination, invites
-from agent.sip.ladder import SILENCE_S, TRYING_S, Attempt, Ladder
+from agent.sip.ladder import SILENCE_S, TOO_LARGE, TRYING_S, Attempt, Ladder
 from agent.sip.leg import Leg, Listener
 from agent.sip.message import Message
 from agent.sip.network import local_address
@@ -238,7 +238,7 @@ class Dialler:
             self._status = refusal.status
             if self._diverted(attempt, refusal):
                 return
-            self._ladder.refused(attempt, refusal.status)
+            self._ladder.refused(attempt, TOO_LARGE if leg.overflowed else refusal.status)
         if not any(other.trying for other in self._pending.values()) or self._ladder.has_retry:
             self._advance()
 

@@ -144,7 +144,7 @@ class EmergencyCall(Call):
         self._post(Retargeted(self.id))
 
     def _domains(self, response: Message) -> tuple[str, ...]:
-        """Where a callback would come from (RFC 6881 ED-69). The provider's domain is everyone's."""
+        """Where a callback would come from (ED-69). The provider's own domain is everyone's."""
         assert self._dialler
         context, destination = self._context, self._dialler.destination
         called = uri.parse(destination.target or destination.psap(context.whereabouts()) or "")

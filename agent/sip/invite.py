@@ -18,10 +18,11 @@ from agent.sip.routes import Server
 
 MAX_BYTES = 4000  # PJSIP_MAX_PKT_LEN
 # What pjsip adds, apart from the URIs: headers, the SDP and its MIME framing.
-_FIXED_BYTES = 1110
+_FIXED_BYTES = 1200
 _SRTP_BYTES = 90
 _IPV6_BYTES = 160
 _DIGEST_BYTES = 300
+_SMALL_BYTES = 1000  # of enclosures, after a refusal for size: room for a street address
 
 
 class Purpose(Enum):
@@ -76,6 +77,7 @@ class Destination:
         return Concessions(
             bare_number=bare_number,
             plain_body=True,
+            small_body=True,
             anonymous=context.identity.account is not None,
             secure_media=context.config.srtp == "required",
             persists=True,
@@ -118,8 +120,9 @@ def invites(context: Context, destination: Destination, attempt: Attempt) -> Ite
     used += _SRTP_BYTES * (profile.srtp != "off") + _IPV6_BYTES * profile.ipv6
     if context.config.password and not profile.anonymous:
         used += _DIGEST_BYTES + len(request_uri)
+    room = min(MAX_BYTES - used, _SMALL_BYTES if form.small_body else MAX_BYTES)
     for extra in enclosures.by_size(whereabouts, address, context.device_data, content_id()):
-        if used + extra.size <= MAX_BYTES or not extra.headers:
+        if extra.size <= room or not extra.headers:
             yield Invite(profile, request_uri, to, own + extra)
 
 

@@ -11,7 +11,9 @@ SILENCE_S = {"tls": 0.7, "tcp": 0.35, "udp": 0.8}
 TRYING_S = 5.0  # after a 100
 
 _URN_REFUSED = {404, 414, 416, 484, 485, 604}
-_BODY_REFUSED = {413, 415, 424, 488, 493, 513, 606}
+TOO_LARGE = 513
+_SIZE_REFUSED = {413, TOO_LARGE}
+_BODY_REFUSED = {415, 424, 493}
 _MEDIA_REFUSED = {488, 606}
 _ACCOUNT_REFUSED = {401, 402, 403, 407}
 # The request is fine, and the server or the PSAP is not.
@@ -25,6 +27,7 @@ class Form:
 
     bare_number: bool = False
     plain_body: bool = False
+    small_body: bool = False
     anonymous: bool = False
     secure_media: bool = False
 
@@ -47,6 +50,7 @@ class Concessions:
 
     bare_number: bool = False
     plain_body: bool = False
+    small_body: bool = False
     anonymous: bool = False
     secure_media: bool = False
     persists: bool = False  # try the next server after any refusal
@@ -114,6 +118,8 @@ class Ladder:
             return None
         if status in _MEDIA_REFUSED:
             order = ["secure_media", "plain_body", "bare_number"]
+        elif status in _SIZE_REFUSED:
+            order = ["small_body", "plain_body"]
         elif status in _BODY_REFUSED:
             order = ["plain_body", "bare_number"]
         elif status == 403:  # says nothing of its cause, and the location is worth most

@@ -50,6 +50,7 @@ class Leg(pj.Call):  # type: ignore[misc]
         self.transfer_status: Callable[[Message], int] | None = None  # None: REFER is declined
         self.refusal: Message | None = None  # the last final response to an INVITE, unless a 2xx
         self.open_invite: int | None = None  # our INVITE transaction, until its final response
+        self.overflowed = False  # the INVITE no longer fitted once its digest was added
         self.rtp_port: int | None = None
         self._pump = pump
         self._media_address = media_address
@@ -171,7 +172,9 @@ class Leg(pj.Call):  # type: ignore[misc]
         if change.prevState in _FINISHED or not (message or finished):
             return
         if method == "INVITE" and finished:
-            self.refusal = message if status >= 300 else None
+            self.overflowed = "EMSGTOOLONG" in transaction.statusText
+            if not self.overflowed:
+                self.refusal = message if status >= 300 else None
         self._tell(lambda listener: listener.response(self, method, status, message))
 
     def _requested(self, message: Message, received: Any) -> None:

@@ -61,7 +61,7 @@ class Slots:
         self._pump.defer(self._dispose)
 
     def _dispose(self) -> None:
-        """A Call's destructor hangs up whichever call has its slot by then, so it may have to wait."""
+        """A Call's destructor hangs up whichever call has its slot by then, so it may wait."""
         taken = {leg.getId() for leg in self._live} - {pj.PJSUA_INVALID_ID}
         for leg in [leg for leg in self._retired if leg.getId() not in taken]:
             self._retired.remove(leg)

@@ -1,0 +1,72 @@
+"""Starting, stopping and reloading the daemon."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+from tests.support.calls import ACCOUNT, dial, hang_up_held, held_call
+
+
+def wait_for_restart(phone, since):
+    phone.notifications.wait_for(lambda it: it.value == "READY=1", "READY=1", since=since)
+
+
+def test_a_bad_optional_setting_is_logged_and_the_phone_still_calls(start_phone, psap):
+    phone = start_phone(emergency={"hold": "sometimes"}, phone={"do_not_disturbe": True})
+    held_call(phone, psap)
+    assert "emergency.hold" in phone.log
+    assert "do_not_disturbe" in phone.log
+
+
+def test_a_reload_waits_for_the_emergency_call_and_keeps_the_pid(phone, psap):
+    call = held_call(phone, psap)
+    hang_up_held(phone, call)
+    phone.configure({"emergency": {"numbers": ["7777"]}})
+    asked = time.monotonic()
+    phone.signal(signal.SIGHUP)
+    phone.wait_for_log("put off")
+    call.expect_no("BYE", seconds=0.5)
+    call.hang_up()
+    wait_for_restart(phone, asked)
+    assert dial(phone, psap, "7777").invite.uri == "urn:service:sos"
+    assert "cannot listen" not in phone.log
+
+
+def test_a_reload_with_a_bad_file_keeps_the_running_configuration(phone, psap):
+    phone.config_file.write_text("sip: [unclosed")
+    phone.signal(signal.SIGHUP)
+    phone.wait_for_log("the running configuration stays")
+    assert dial(phone, psap).location.value.known
+
+
+def test_stopping_silences_the_bell_and_unregisters(start_phone, psap):
+    phone = start_phone(sip={"account": ACCOUNT})
+    phone.wait_for_log("registered")
+    psap.place_call(ACCOUNT)
+    phone.bell.wait_for(True)
+    phone.signal(signal.SIGTERM)
+    assert phone.wait_for_exit() == 0
+    phone.bell.wait_for(False)
+    assert psap.received("REGISTER")[-1].header("Expires") == "0"
+
+
+def test_the_watchdog_is_fed(start_phone):
+    phone = start_phone(environment={"WATCHDOG_USEC": "300000"})
+    for _ in range(3):
+        phone.notifications.take(lambda it: it.value == "WATCHDOG=1", "WATCHDOG=1")
+
+
+def test_without_pjsua2_the_message_says_what_to_do(tmp_path):
+    (tmp_path / "pjsua2.py").write_text("raise ImportError('no wheel')")
+    (tmp_path / "phone.yaml").write_text(f"state_dir: {tmp_path}")
+    done = subprocess.run(
+        [sys.executable, "-m", "agent", "run", "-c", tmp_path / "phone.yaml"],
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 2
+    assert "Python 3.11 or 3.12" in done.stderr
+    assert "python3-pjsua2" in done.stderr

@@ -1,0 +1,120 @@
+"""What the emergency INVITE says (RFC 6881 ED-62)."""
+
+import pytest
+
+from hil.location_server import LocationServer
+from hil.psap.message import uri_of
+from tests.support.calls import ACCOUNT, ADDRESS, dial
+
+LOST_PSAP = "sip:dispatch@psap.example.org"
+
+
+def test_the_invite_follows_rfc_6881(start_phone, psap):
+    with LocationServer(ADDRESS, LOST_PSAP, {"urn:service:sos": "7777"}) as server:
+        phone = start_phone(sip={"account": ACCOUNT}, location={"lost_url": server.lost_url})
+        phone.wait_for_log("7777")
+        call = dial(phone, psap)
+    invite = call.invite
+    assert invite.uri == uri_of(invite.header("To")) == "urn:service:sos"
+    assert uri_of(invite.header("From")) == ACCOUNT
+    assert invite.values("Route") == [f"<{psap.uri};lr>", f"<{LOST_PSAP};lr>"]
+    assert invite.header("Geolocation-Routing") == "yes"
+    assert invite.header("Priority") == "emergency"
+    assert invite.header("PSAP-Control") == "offered"
+    assert call.location.value.civic == ADDRESS
+    offer = invite.part("application/sdp").text
+    assert "PCMU/8000" in offer
+    assert "PCMA/8000" in offer
+    assert "CN/8000" not in offer
+
+
+def test_with_no_location_the_call_still_leaves(start_phone, psap):
+    invite = dial(start_phone(location={"manual": None}), psap).invite
+    assert invite.uri == "urn:service:sos"
+    assert not invite.header("Geolocation")
+
+
+def test_an_address_reaches_the_psap_as_it_was_typed(start_phone, psap):
+    address = {
+        "country": "NO",
+        "A3": "Tromsø",
+        "RD": '<b>&"Storgata"</b>',
+        "HNO": "010",
+        "LOC": "back door\n--boundary\nVia: none",
+        "PC": "0110",
+    }
+    phone = start_phone(location={"manual": dict.fromkeys(ADDRESS) | address})
+    assert dial(phone, psap, "112").location.value.civic == address
+
+
+@pytest.mark.parametrize("nonce_bytes", [30, 900])
+def test_an_oversize_invite_sheds_optional_parts_and_keeps_the_street(
+    start_phone, psap, nonce_bytes
+):
+    wordy = dict.fromkeys(("LMK", "LOC", "NAM", "BLD", "PCN", "ADDCODE", "SEAT", "PLC"), "ø" * 120)
+    phone = start_phone(
+        sip={"account": ACCOUNT, "password": "secret", "register": False},
+        location={"manual": wordy},
+    )
+    challenge = {"Proxy-Authenticate": f'Digest realm="example.org", nonce="{"n" * nonce_bytes}"'}
+    psap.on_call = lambda call: (
+        call.respond(180)
+        if call.invite.header("Proxy-Authorization")
+        else call.respond(407, challenge)
+    )
+    phone.lift()
+    phone.dial("911")
+    call = psap.calls.wait_for(lambda it: it.invite.header("Proxy-Authorization"), "credentials")
+    assert len(bytes(call.invite)) <= 4000
+    assert call.location.value.civic.items() >= ADDRESS.items()
+
+
+def test_a_phone_with_no_account_calls_with_a_lasting_device_identity(phone, psap):
+    first = dial(phone, psap).identity
+    phone.hang_up()
+    phone.restart()
+    second = dial(phone, psap)
+    assert first.uri == "sip:anonymous@anonymous.invalid"
+    assert first.instance.startswith("urn:uuid:")
+    assert first.instance.endswith(first.device["UniqueDeviceID"])
+    assert second.identity == first
+    assert second.invite.part("application/EmergencyCallData.ProviderInfo+xml")
+
+
+@pytest.mark.parametrize("esn", ["8012D687", "12801234567"])
+def test_an_unprovisioned_phone_is_911_and_the_last_seven_digits_of_its_esn(start_phone, psap, esn):
+    identity = dial(start_phone(device={"esn": esn}), psap).identity
+    assert identity.uri == "sip:9111234567@anonymous.invalid"
+    assert identity.device["UniqueDeviceID"] == "12801234567"
+
+
+@pytest.mark.parametrize(
+    ("marked", "expected"), [(False, "tel:+15555550100"), (True, "tel:+15555550100;emergency")]
+)
+def test_the_subscribers_number_is_offered_for_callback(start_phone, psap, marked, expected):
+    sip = {"account": ACCOUNT, "phone_number": "+15555550100", "mark_phone_number": marked}
+    assert dial(start_phone(sip=sip), psap).identity.asserted == (expected,)
+
+
+def test_a_providers_test_number_gets_location_but_no_urn_and_no_hold(start_phone, psap):
+    phone = start_phone(sip={"account": ACCOUNT}, emergency={"hold": "early"})
+    call = dial(phone, psap, "933#")
+    assert call.invite.uri == "sip:933@example.org"
+    assert call.location.value.civic == ADDRESS
+    assert not call.invite.header("PSAP-Control")
+    call.answer(hold=True)
+    phone.hang_up()
+    assert call.wait_for_end().method == "BYE"
+
+
+def test_with_no_sound_card_the_invite_still_leaves(start_phone, psap):
+    phone = start_phone(audio={"driver": "alsa", "device": "hw:NoSuchCard"})
+    call = dial(phone, psap)
+    call.answer(hold=True)
+    call.rtp.wait_for(lambda packet: packet.direction == "in", "RTP")
+
+
+def test_with_its_sip_port_taken_the_invite_still_leaves(start_phone, psap):
+    phone = start_phone(sip={"listen": str(psap.address)})
+    assert dial(phone, psap).invite.uri == "urn:service:sos"
+    assert "cannot listen" in phone.log

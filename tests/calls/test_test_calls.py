@@ -1,0 +1,49 @@
+"""Test calls (RFC 6881 section 15), which must never become real ones."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.calls import ACCOUNT, ADDRESS, dial
+
+
+def run_test_call(phone, *options):
+    command = [sys.executable, "-m", "agent", "test-call", "--json", "-c", phone.config_file]
+    done = subprocess.run([*command, *options], capture_output=True, text=True, timeout=60)
+    return done.returncode, json.loads(done.stdout)
+
+
+def test_a_test_call_reports_the_psaps_answer_and_the_looped_audio(phone, psap):
+    code, result = run_test_call(phone, "--service", "sos.fire")
+    call = psap.wait_for_call()
+    assert call.invite.uri == "urn:service:test.sos.fire"
+    assert call.location.value.civic == ADDRESS
+    assert not call.invite.header("PSAP-Control")
+    assert (code, result["passed"], result["audio_returned"]) == (0, True, True)
+    assert "8000 Foothills" in result["psap_says"]
+
+
+@pytest.mark.parametrize(
+    ("status", "contact"),
+    [(404, ""), (416, ""), (302, "urn:service:sos"), (302, "sip:911@example.org")],
+)
+def test_a_refused_test_call_never_becomes_a_real_one(start_phone, psap, status, contact):
+    phone = start_phone(sip={"account": ACCOUNT})
+    psap.policy.reply(status, "INVITE", headers={"Contact": f"<{contact}>"} if contact else {})
+    code, result = run_test_call(phone)
+    assert (code, result["status"]) == (1, status)
+    assert {invite.uri for invite in psap.received("INVITE")} == {"urn:service:test.sos"}
+
+
+def test_a_periodic_test_neither_locks_nor_opens_the_window_and_gives_way(start_phone, psap):
+    psap.answers_test_calls = False
+    phone = start_phone(emergency={"test_interval_days": 0.00001}, phone={"do_not_disturb": True})
+    test = psap.wait_for_call()
+    assert test.is_test
+    test.answer(hold=True)
+    assert psap.call_back(test).wait_for_end().status == 486
+    assert not phone.lamp.value
+    assert dial(phone, psap).invite.uri == "urn:service:sos"
+    assert test.wait_for_end().method == "BYE"
