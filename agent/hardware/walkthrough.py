@@ -130,9 +130,10 @@ class Walkthrough:
         came = {}
         for digit in (dial.digits[0], dial.digits[4], dial.digits[9]):
             came[digit] = "".join(sorted(await self._press(f"Dial {digit}.")))
-        # With the wrong polarity the gaps are counted, and there is one fewer.
-        if list(came.values()) == ["", dial.digits[3], dial.digits[8]]:
-            return [f"{self._where(dial)} is the wrong way round{_flip('dial', dial)}"]
+        if not any(came.values()):
+            return [
+                f"{self._where(dial)} is open, or else the wrong way round{_flip('dial', dial)}"
+            ]
         wrong = [f"{digit} gave {got or 'nothing'}" for digit, got in came.items() if got != digit]
         return [f"on {self._where(dial)}, {', '.join(wrong)}"] if wrong else []
 

@@ -1,0 +1,106 @@
+"""The GPIO board on fake pins and a clock that skips."""
+
+import asyncio
+import random
+
+import pytest
+
+from agent.core.inputs import KeyDown, KeyUp
+from agent.hardware.ringer import Ringer
+from tests.support.circuit import (
+    BELL,
+    BUTTON,
+    COLUMNS,
+    GROUND,
+    HOOK,
+    LIFTED,
+    run_on_fake,
+    strokes,
+)
+from tests.support.gpio_promises import PROMISES
+
+
+@pytest.mark.parametrize("check", PROMISES)
+def test_the_board_keeps_its_promise(check):
+    run_on_fake(check)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_mashing_the_keypad_never_reports_a_ghost_or_a_doubled_key(seed):
+    async def check(circuit):
+        await circuit.open()
+        chance, held, unreported, reported = random.Random(seed), set(), set(), set()
+        for key in [*chance.choices("124578", k=60), *"124578"]:
+            held ^= {key}
+            unreported |= {key} & held
+            await circuit.key(key, key in held, seconds=0.06, bounces=chance.randrange(3))
+            for event in circuit.take():
+                if isinstance(event, KeyDown):
+                    assert event.key in held - reported
+                    unreported.remove(event.key)
+                    reported.add(event.key)
+                else:
+                    reported.remove(event.key)
+        for key in held:
+            await circuit.key(key, False)
+        assert {e.key for e in circuit.take() if isinstance(e, KeyUp)} >= reported
+
+    run_on_fake(check)
+
+
+def test_a_keypad_that_fails_releases_its_keys_spares_the_hook_and_comes_back():
+    async def check(circuit):
+        board = await circuit.open()
+        await circuit.key("#", True)
+        circuit.broken.add(COLUMNS[0])
+        await circuit.move(HOOK, GROUND, True)
+        assert set(circuit.take()) == {*strokes("#"), LIFTED}
+        assert board.problem == "keypad: GPIO 5: the chip went away"
+        circuit.broken.clear()
+        await asyncio.sleep(1.1)
+        await circuit.press("9")
+        assert (board.problem, circuit.take()) == (None, strokes("9"))
+
+    run_on_fake(check)
+
+
+def test_a_button_that_fails_while_held_is_released():
+    async def check(circuit):
+        board = await circuit.open()
+        await circuit.move(BUTTON, GROUND, True)
+        circuit.broken.add(BUTTON)
+        await circuit.move(BUTTON, GROUND, False)
+        assert (board.problem, circuit.take()) == (None, strokes(["OVERRIDE"]))
+
+    run_on_fake(check)
+
+
+def test_a_bell_whose_second_line_fails_is_left_at_rest():
+    async def check(circuit):
+        board = await circuit.open("bell: {second_line: 14, enable_line: 15}")
+        board.set_bell(True)
+        circuit.broken.add(14)
+        await asyncio.sleep(0.1)
+        assert not circuit.high(BELL) and not circuit.high(15)
+        assert "GPIO 14" in board.warning
+
+    run_on_fake(check)
+
+
+def test_the_ringer_repeats_its_cadence_and_stops_in_mid_burst():
+    async def check(circuit):
+        ringer, heard = Ringer(await circuit.open()), ""
+        for _ in range(34):
+            ringer.play((0.4, 0.2, 0.4, 2.0))  # asking again does not restart it
+            await asyncio.sleep(0.05)
+            heard += "#" if circuit.high(BELL) else "."
+            await asyncio.sleep(0.05)
+        assert heard == "####..####" + "." * 20 + "####"
+        ringer.play((5.0, 1.0))
+        assert circuit.high(BELL)
+        ringer.stop()
+        rung = circuit.rises(BELL)
+        await asyncio.sleep(20)
+        assert (circuit.high(BELL), circuit.rises(BELL)) == (False, rung)
+
+    run_on_fake(check)

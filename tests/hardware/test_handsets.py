@@ -1,0 +1,159 @@
+"""The UDP handset on loopback, and the ALSA bridge with a card that is missing or hangs."""
+
+import socket
+import threading
+import time
+from contextlib import closing
+
+import pytest
+
+from agent.audio.alsa import AlsaHandset
+from agent.audio.backlog import MOST_FRAMES, REVIEW_EVERY_FRAMES, Backlog
+from agent.audio.drivers import open_handset
+from agent.audio.handset import FRAME_BYTES
+from agent.config.board import AudioConfig
+from agent.config.values import Address
+from hil.net import free_port
+from tests.support.programs import require_program
+
+
+def frame(number):
+    return bytes([number]) * FRAME_BYTES
+
+
+def eventually(probe):
+    deadline = time.monotonic() + 20
+    while not (found := probe()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return found
+
+
+@pytest.fixture
+def far_end():
+    with socket.socket(type=socket.SOCK_DGRAM) as far_end:
+        far_end.bind(("127.0.0.1", 0))
+        far_end.settimeout(10)
+        yield far_end
+
+
+@pytest.fixture
+def config(far_end):
+    listen = Address("127.0.0.1", free_port())
+    return AudioConfig("udp", listen=listen, peer=Address(*far_end.getsockname()))
+
+
+@pytest.fixture
+def handset(config):
+    with closing(open_handset(config)) as handset:
+        yield handset
+
+
+def test_audio_passes_both_ways_only_while_lifted(handset, far_end, config):
+    handset.write(frame(1))
+    handset.start()
+    handset.write(frame(2))
+    assert far_end.recv(4096) == frame(2)
+    for number in (3, 4):
+        far_end.sendto(frame(number), config.listen)
+    assert eventually(handset.read) == frame(3)
+    handset.stop()
+    assert handset.read() is None
+
+
+@pytest.mark.parametrize("size", [2, FRAME_BYTES])
+def test_nothing_said_before_the_lift_is_ever_read(handset, far_end, config, size):
+    handset.start()
+    far_end.sendto(frame(1) * 3, config.listen)
+    eventually(handset.read)
+    handset.stop()
+    for _ in range(2000):
+        far_end.sendto(frame(1)[:size], config.listen)
+    handset.start()
+    far_end.sendto(frame(2), config.listen)
+    assert eventually(handset.read) == frame(2)
+
+
+def test_datagrams_of_any_size_make_whole_frames_of_whole_samples(handset, far_end, config):
+    handset.start()
+    speech = bytes(range(160)) * 4
+    for datagram in (speech[:100] + b"!", b"", speech[100:]):
+        far_end.sendto(datagram, config.listen)
+    assert eventually(handset.read) + eventually(handset.read) == speech
+
+
+def test_a_port_in_use_is_a_problem_until_it_is_free(far_end, config):
+    with socket.socket(type=socket.SOCK_DGRAM) as squatter:
+        squatter.bind(config.listen)
+        handset = open_handset(config)
+        handset.start()
+        handset.write(frame(1))
+        assert (handset.read(), far_end.recv(4096)) == (None, frame(1))
+        assert f"{config.listen}: Address already in use" in handset.problem
+    with closing(handset):
+        assert handset.problem is None
+        far_end.sendto(frame(2), config.listen)
+        assert eventually(handset.read) == frame(2)
+
+
+def test_a_backlog_is_cut_at_once_and_a_standing_delay_is_given_back():
+    backlog = Backlog()
+    for number in range(50):
+        backlog.add(frame(number))
+    delays = []
+    for number in range(50, 52 + REVIEW_EVERY_FRAMES):
+        backlog.add(frame(number))
+        delays.append(number - backlog.take()[0])
+    assert (delays[0], delays[-1]) == (MOST_FRAMES - 1, 1)
+
+
+def test_frames_that_come_in_bursts_are_all_kept():
+    backlog = Backlog()
+    for first in range(0, 200, 4):
+        burst = [frame(number) for number in range(first, first + 4)]
+        backlog.add(b"".join(burst))
+        assert [backlog.take() for _ in burst] == burst
+
+
+def test_a_missing_card_is_a_problem_and_prints_nothing(capfd):
+    require_program("aplay")  # which brings libasound
+    with closing(open_handset(AudioConfig("alsa", "plughw:CARD=absent"))) as handset:
+        handset.start()
+        handset.write(frame(1))
+        assert "plughw:CARD=absent" in eventually(lambda: handset.problem)
+        assert handset.read() is None
+    assert "ALSA lib" not in capfd.readouterr().err
+
+
+class HangingPcm:
+    """No real card hangs to order. This one captures, then sticks until it is let go."""
+
+    def __init__(self):
+        self.stuck, self.let_go = threading.Event(), threading.Event()
+
+    def read(self):
+        if self.let_go.is_set():
+            time.sleep(0.02)
+            return frame(2)
+        self.stuck.set()
+        self.let_go.wait()
+        return frame(1)
+
+    def restart(self):
+        pass
+
+    pause = check_present = close = restart
+
+
+def test_a_card_that_hangs_blocks_nobody_and_its_old_sound_is_not_read():
+    pcm = HangingPcm()
+    with closing(AlsaHandset("hung", lambda *_: pcm)) as handset:
+        handset.start()
+        assert pcm.stuck.wait(20)
+        handset.stop()
+        handset.start()
+        assert "does not respond" in eventually(lambda: handset.problem)
+        assert handset.read() is None
+        pcm.let_go.set()
+        assert eventually(handset.read) == frame(2)
+        assert handset.problem is None

@@ -1,0 +1,165 @@
+"""The serial panel, over a real pseudo-terminal."""
+
+import asyncio
+import functools
+import os
+import tty
+
+import pytest
+
+from agent.config.board import BoardConfig
+from agent.core.inputs import KeyDown, KeyUp
+from agent.hardware import panel as driver
+from agent.hardware.drivers import open_board
+from tests.support.circuit import DOWN, LIFTED, strokes
+
+GREETING = ["HELLO", "RING OFF", "LAMP OFF"]
+
+
+class Panel:
+    def __init__(self, link):
+        self.link = link
+        self.events = asyncio.Queue()
+        self.boards = []
+        self.plug()
+
+    def plug(self):
+        self.ours, self.theirs = os.openpty()
+        tty.setraw(self.theirs)
+        os.set_blocking(self.ours, False)
+        self.link.symlink_to(os.ttyname(self.theirs))
+
+    def unplug(self):
+        self.link.unlink()
+        os.close(self.ours)
+        os.close(self.theirs)
+
+    def open(self):
+        config = BoardConfig(driver="serial", port=str(self.link))
+        self.boards.append(open_board(config, self.events.put_nowait))
+        return self.boards[-1]
+
+    def send(self, data):
+        os.write(self.ours, data)
+
+    async def reported(self, count):
+        return [await self.events.get() for _ in range(count)]
+
+    async def lines_until(self, last):
+        loop, data, readable = asyncio.get_running_loop(), b"", asyncio.Event()
+        while not data.endswith(f"{last}\n".encode()):
+            try:
+                data += os.read(self.ours, 65536)
+            except BlockingIOError:
+                readable.clear()
+                loop.add_reader(self.ours, readable.set)
+                await readable.wait()
+                loop.remove_reader(self.ours)
+        return data.decode().splitlines()
+
+
+@pytest.fixture
+def panel(tmp_path):
+    panel = Panel(tmp_path / "panel")
+    yield panel
+    panel.unplug()
+
+
+def on_a_loop(test):
+    @functools.wraps(test)
+    def run(panel, **fixtures):
+        async def main():
+            try:
+                await asyncio.wait_for(test(panel, **fixtures), 30)
+            finally:
+                for board in panel.boards:
+                    board.close()
+
+        asyncio.run(main())
+
+    return run
+
+
+@on_a_loop
+async def test_it_greets_the_panel_and_leaves_the_bell_and_lamp_off(panel):
+    board = panel.open()
+    assert await panel.lines_until("LAMP OFF") == GREETING
+    board.set_bell(True)
+    board.set_lamp(True)
+    board.close()
+    assert await panel.lines_until("LAMP OFF") == ["RING ON", "LAMP ON", "RING OFF", "LAMP OFF"]
+
+
+@on_a_loop
+async def test_repeats_are_one_event_and_a_release_needs_a_press(panel):
+    panel.open()
+    panel.send(b"HOOK OFF\nHOOK OFF\nKEY 1 UP\nKEY 9 DOWN\nKEY 9 DOWN\nKEY 9 UP\nKEY 9 UP\n")
+    panel.send(b"KEY OVERRIDE DOWN\nKEY OVERRIDE UP\nHOOK ON\n")
+    assert await panel.reported(6) == [LIFTED, *strokes(["9", "OVERRIDE"]), DOWN]
+
+
+@on_a_loop
+async def test_noise_is_ignored_and_lines_may_come_in_pieces(panel):
+    panel.open()
+    noise = b"boot v1\n\xfe\x80\nKEY 12 DOWN\nKEY Z DOWN\nKEY\n" + b" " * 3000 + b"HOOK ON\n"
+    for piece in (noise, b"\x00HOOK O", b"FF\r", b"\nkey # down\r\n"):
+        panel.send(piece)
+        await asyncio.sleep(0.01)
+    assert await panel.reported(2) == [LIFTED, KeyDown("#")]
+
+
+@on_a_loop
+async def test_losing_the_port_releases_keys_and_reopening_restates_outputs(panel):
+    board = panel.open()
+    panel.send(b"HOOK OFF\nKEY # DOWN\nKEY 1 DOWN\nKEY 2 DO")
+    await panel.reported(3)
+    board.set_bell(True)
+    panel.unplug()
+    assert set(await panel.reported(2)) == {KeyUp("#"), KeyUp("1")}
+    assert str(panel.link) in board.problem
+    board.set_lamp(True)
+    panel.plug()
+    assert await panel.lines_until("LAMP ON") == ["HELLO", "RING ON", "LAMP ON"]
+    panel.send(b"WN\nHOOK OFF\nKEY 5 DOWN\n")
+    assert (await panel.reported(1), board.problem) == ([KeyDown("5")], None)
+
+
+@on_a_loop
+async def test_a_port_that_appears_late_is_opened(panel):
+    panel.unplug()
+    board = panel.open()
+    assert "No such file" in board.problem
+    panel.plug()
+    assert await panel.lines_until("LAMP OFF") == GREETING
+
+
+@on_a_loop
+async def test_a_panel_that_stops_reading_blocks_nothing_and_then_gets_the_latest(panel):
+    board = panel.open()
+    changes = 50_001
+    for number in range(changes):
+        board.set_bell(number % 2 == 0)
+    board.set_lamp(True)
+    panel.send(b"HOOK OFF\n")
+    assert await panel.reported(1) == [LIFTED]
+    lines = await panel.lines_until("LAMP ON")
+    assert set(lines) == {*GREETING, "RING ON", "LAMP ON"}
+    assert lines[-2] == "RING ON" and len(lines) < changes
+
+
+@on_a_loop
+async def test_a_panel_that_misses_hello_is_a_problem_until_it_answers(panel, monkeypatch):
+    monkeypatch.setattr(driver, "HELLO_S", 0.05)
+    board = panel.open()
+    lines = []
+    while lines.count("HELLO") < 2:
+        lines += await panel.lines_until("LAMP OFF")
+    assert "does not answer" in board.problem
+    panel.send(b"HOOK ON\n")
+    assert (await panel.reported(1), board.problem) == ([DOWN], None)
+
+
+@on_a_loop
+async def test_a_second_reader_is_kept_off_the_port(panel):
+    panel.open()
+    assert "another program has it open" in panel.open().problem
