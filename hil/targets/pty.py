@@ -16,7 +16,7 @@ from typing import Self
 import yaml
 
 from hil.background import Background
-from hil.errors import Unmet
+from hil.errors import RigError, Unmet
 from hil.journal import TIMEOUT_S, Journal, Observed
 from hil.net import LOOPBACK, Address, free_port
 from hil.rigfile import Section, Settings, merged
@@ -122,14 +122,17 @@ class PtyTarget(Target):
     def power_on(self) -> None:
         assert not self.running, "the daemon is already running"
         started = time.monotonic()
-        self._process = subprocess.Popen(
-            self._command,
-            cwd=INSTALLED_IN,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            env={**os.environ, "PYTHONUNBUFFERED": "1", **self._environment},
-        )
+        try:
+            self._process = subprocess.Popen(
+                self._command,
+                cwd=INSTALLED_IN,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                env={**os.environ, "PYTHONUNBUFFERED": "1", **self._environment},
+            )
+        except OSError as error:
+            raise RigError(f"cannot run {self._command[0]}: {error.strerror}") from None
         self._watcher = threading.Thread(target=self._watch, args=[self._process], daemon=True)
         self._watcher.start()
         for message in self.notifications.follow(started, START_TIMEOUT_S):

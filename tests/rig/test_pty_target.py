@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from hil.errors import Unmet
+from hil.errors import RigError, Unmet
 from hil.rig import Rig
 from hil.rigfile import RigFile
 from hil.targets.pty import PtyTarget
@@ -30,6 +30,14 @@ def test_a_restart_is_a_new_process_and_closing_leaves_nothing():
         phone.signal(signal.SIGTERM)
         assert phone.wait_for_exit() == 0
     assert not phone.folder.exists()
+
+
+def test_a_missing_prefix_command_is_named():
+    with (
+        pytest.raises(RigError, match="cannot run nsentre: No such"),
+        PtyTarget(prefix=["nsentre"]),
+    ):
+        pass
 
 
 def test_nothing_is_dialled_on_a_phone_that_has_not_registered_with_the_rig(monkeypatch):

@@ -5,9 +5,11 @@ import sys
 from xml.etree import ElementTree
 
 from hil.commands.demo import STORY
+from hil.rigfile import RigFile
 from hil.scenarios.junit import junit_xml
-from hil.scenarios.runner import Result
+from hil.scenarios.runner import Result, run_scenarios
 from hil.scenarios.stories import SCENARIOS
+from hil.targets.pty import PtyTarget
 
 
 def rig(*arguments):
@@ -68,6 +70,15 @@ def test_a_daemon_that_does_not_start_fails_every_scenario(tmp_path):
     assert done.returncode == 1
     assert "no such luck" in done.stdout
     assert f"0 passed, {len(SCENARIOS)} FAILED" in done.stdout
+
+
+def test_a_rig_with_no_audio_skips_only_what_needs_it(monkeypatch):
+    monkeypatch.setattr(PtyTarget, "features", frozenset())
+    chosen = [SCENARIOS["howler"], SCENARIOS["psap-without-hold"]]
+    skipped, played = run_scenarios(RigFile(), chosen, print)
+    assert skipped.skipped == "this rig has no audio"
+    assert (played.failure, played.skipped) == (None, None)
+    assert not any("hears" in line for line in played.timeline)
 
 
 def test_an_unknown_scenario_is_refused_with_the_list():
