@@ -104,7 +104,8 @@ class Walkthrough:
 
     async def _check_hook(self) -> list[str]:
         hook = self._wiring.hook if self._wiring else None
-        await self._operator.confirm("Put the handset down. Is it down?")
+        if await self._operator.confirm("Put the handset down. Is it down?") is False:
+            return ["it cannot be tested until the handset is down"]
         when_down = self._off_hook
         self._operator.say("Lift the handset.")
         if not await self._until(lambda: self._off_hook != when_down):
