@@ -1,6 +1,6 @@
 """pjsua2 accounts. An account fixes a route, so each route that a call tries needs its own."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +11,10 @@ from agent.sip import uri
 from agent.sip.identity import Identity
 from agent.sip.message import Message
 from agent.sip.pump import guarded
-from agent.sip.stack import Stack, own_address
+from agent.sip.stack import CALL_SLOTS, Stack, own_address
 
-# pjsua has room for eight: these, two to answer calls, and two registrations.
-MAX_CALLING = 4
+# pjsua has room for eight: these, one to answer calls, and two registrations.
+MAX_CALLING = CALL_SLOTS + 1
 SRTP = {
     "off": pj.PJMEDIA_SRTP_DISABLED,
     "optional": pj.PJMEDIA_SRTP_OPTIONAL,
@@ -26,7 +26,7 @@ SRTP = {
 class Profile:
     anonymous: bool = False
     routes: tuple[str, ...] = ()
-    ipv6: bool = False
+    transport: int = pj.PJSUA_INVALID_ID
     srtp: str = "off"
     contact: str | None = None  # None: the address of the interface in use
 
@@ -34,6 +34,7 @@ class Profile:
 class Account(pj.Account):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
+        self.by_tls = False
         self.on_call: Callable[[int, Message, str], None] | None = None
         self.on_registration: Callable[[int, str, Message | None], None] | None = None
 
@@ -65,14 +66,12 @@ class Accounts:
         self._stack = stack
         self._config = config
         self._identity = identity
-        self.instance = str(identity.instance)
         self._calling: dict[Profile, Account] = {}
 
-    def for_calling(self, profile: Profile, in_use: Sequence[Account]) -> Account:
-        """`in_use` has the account of each call, the live ones more than once."""
+    def for_calling(self, profile: Profile, in_use: Collection[Account]) -> Account:
         if profile not in self._calling:
             if len(self._calling) >= MAX_CALLING:
-                idle = min(self._calling, key=lambda old: in_use.count(self._calling[old]))
+                idle = next(old for old, account in self._calling.items() if account not in in_use)
                 self._calling.pop(idle).dispose()
             self._calling[profile] = self.create(self.settings(profile))
         return self._calling[profile]
@@ -92,6 +91,7 @@ class Accounts:
 
     def create(self, settings: Any) -> Account:
         account = Account()
+        account.by_tls = bool(settings.natConfig.contactUseSrcPort)
         try:
             account.create(settings)
         except pj.Error:
@@ -107,6 +107,7 @@ class Accounts:
         sip = settings.sipConfig
         for route in profile.routes:
             sip.proxies.append(route)
+        sip.transportId = profile.transport
         sip.contactParams = identity.instance_parameter
         if profile.contact:
             sip.contactForced = f"<{profile.contact}>{identity.instance_parameter}"
@@ -123,19 +124,19 @@ class Accounts:
 
         nat = settings.natConfig
         nat.sipOutboundUse = 0
+        # The listening port outlasts a TCP connection. By TLS, the connection is all there is.
+        nat.contactUseSrcPort = int(any("transport=tls" in route for route in profile.routes[:1]))
         nat.udpKaIntervalSec = round(config.keepalive_s)
         nat.sipStunUse = nat.mediaStunUse = pj.PJSUA_STUN_USE_DISABLED
         self._set_media(settings.mediaConfig, profile)
         return settings
 
     def _set_media(self, media: Any, profile: Profile) -> None:
-        bound = self._stack.bound_address
-        media.ipv6Use = (
-            pj.PJSUA_IPV6_ENABLED_USE_IPV6_ONLY if profile.ipv6 else pj.PJSUA_IPV6_DISABLED
-        )
+        bound = "" if ":" in self._stack.bound_address else self._stack.bound_address
+        media.ipv6Use = pj.PJSUA_IPV6_DISABLED  # see network.move_to_ipv6
         media.transportConfig.port = 0
         media.transportConfig.boundAddress = bound
-        media.transportConfig.publicAddress = bound or own_address(profile.ipv6)
+        media.transportConfig.publicAddress = bound or own_address(ipv6=False)
         media.transportConfig.qosType = pj.PJ_QOS_TYPE_VOICE
         media.srtpUse = SRTP[profile.srtp]
         media.srtpSecureSignaling = 0

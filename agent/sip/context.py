@@ -33,7 +33,7 @@ class Context:
         self._relay = DnsRelay(self.book)
         self.stack = Stack(config.sip, self._relay.port)
         self.accounts = Accounts(self.stack, config.sip, self.identity)
-        self.slots = Slots(self.stack.pump)
+        self.slots = Slots(self.stack)
         self.sound = Sound(self.stack.audDevManager(), config.audio)
         shared = self.stack, self.accounts, self.book, config.sip, self.identity, changed
         self.registration = Registration(*shared)

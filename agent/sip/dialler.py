@@ -21,7 +21,7 @@ from agent.sip.leg import Leg, Listener
 from agent.sip.message import Message
 from agent.sip.network import local_address
 from agent.sip.options import call_options
-from agent.sip.routes import Server
+from agent.sip.routes import Hop, Server
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,7 @@ DNS_WAIT_S = 1.0  # for a server with no remembered address, before the next is 
 LAST_RESORT_AFTER_S = 4.0
 GIVE_UP_SILENT_S = 8.0  # from the start of the call's last full attempt
 GIVE_UP_TRYING_S = 30.0
+PACE_S = 0.1
 MAX_REDIRECTS = 5
 
 
@@ -62,6 +63,7 @@ class _Pending:
 class Dialler:
     def __init__(self, context: Context, destination: Destination, caller: Caller) -> None:
         self.location_sent = False  # by the attempt that was answered
+        self.hop: Hop | None = None  # of the attempt that rang or was answered
         self._context = context
         self._caller = caller
         self._pending: dict[Leg, _Pending] = {}
@@ -106,6 +108,8 @@ class Dialler:
             return None
         now, book = time.monotonic(), self._context.book
         self._waiting = False
+        if not self._context.stack.doorkeeper.may_call:
+            return self._wait(PACE_S)
         while step := self._ladder.next(
             lambda it: now < self._dns_deadline and book.is_looking_up(it)
         ):
@@ -189,6 +193,7 @@ class Dialler:
         self._ringing = leg
         self._wait(None)
         chosen = self._pending.pop(leg)
+        self.hop = chosen.attempt.hop
         for other, pending in self._pending.items():
             other.end()
             if pending.started > chosen.started:
@@ -238,7 +243,9 @@ class Dialler:
             self._status = refusal.status
             if self._diverted(attempt, refusal):
                 return
-            self._ladder.refused(attempt, TOO_LARGE if leg.overflowed else refusal.status)
+            self._ladder.refused(attempt, refusal.status)
+        elif leg.overflowed:
+            self._ladder.refused(attempt, TOO_LARGE)
         if not any(other.trying for other in self._pending.values()) or self._ladder.has_retry:
             self._advance()
 

@@ -23,6 +23,7 @@ from agent.sip.call import Call
 from agent.sip.context import Context
 from agent.sip.dialler import Dialler
 from agent.sip.invite import Destination
+from agent.sip.keep_alive import KeepAlive
 from agent.sip.leg import Leg
 from agent.sip.message import Message
 from agent.sip.network import send_from_port
@@ -44,9 +45,11 @@ class EmergencyCall(Call):
         id: int,
         post: Callable[[Event], None],
         note: Callable[[str, str], None],
+        keep_alive: KeepAlive,
     ) -> None:
         super().__init__(context, id, post, is_emergency_number=lambda _: False)
         self._note = note
+        self._keep_alive = keep_alive
         self._presence = Presence.ACTIVE
         self._reinvites = self._new_reinvites()
         self._location_changed = False
@@ -114,6 +117,11 @@ class EmergencyCall(Call):
             if self._packets and self._packets != before:
                 self._post(Heard(self.id))
 
+    def _adopt(self, leg: Leg) -> None:
+        assert self._dialler and self._dialler.hop
+        leg.presence = self._presence
+        self._keep_alive.start(self._dialler.hop)
+
     def _heard(self, message: Message, may_control: bool) -> None:
         self._post(Heard(self.id))
         if may_control and (control := message.control):
@@ -163,7 +171,7 @@ class EmergencyCall(Call):
 
     def ringing(self, leg: Leg, response: Message) -> None:
         if not self._refer:
-            leg.presence = self._presence
+            self._adopt(leg)
             super().ringing(leg, response)
 
     def answered(self, leg: Leg, response: Message) -> None:
@@ -173,7 +181,8 @@ class EmergencyCall(Call):
             self.leg.end(("Reason", f'Q.850;cause=16;text="{Cause.TRANSFERRED.value}"'))
             self._leave_first_psap()
         self.take(leg)
-        leg.presence, leg.transfer_status = self._presence, self._transfer_status
+        self._adopt(leg)
+        leg.transfer_status = self._transfer_status
         self._remote_sdp = response.body
         known = self._context.whereabouts()
         unsent = not self._dialler.location_sent and bool(known.location or known.uris)

@@ -117,7 +117,7 @@ def invites(context: Context, destination: Destination, attempt: Attempt) -> Ite
         return
     uris = request_uri, to, address, profile.contact or address, *profile.routes
     used = _FIXED_BYTES + own.size + sum(map(len, uris))
-    used += _SRTP_BYTES * (profile.srtp != "off") + _IPV6_BYTES * profile.ipv6
+    used += _SRTP_BYTES * (profile.srtp != "off") + _IPV6_BYTES * (":" in hop.address)
     if context.config.password and not profile.anonymous:
         used += _DIGEST_BYTES + len(request_uri)
     room = min(MAX_BYTES - used, _SMALL_BYTES if form.small_body else MAX_BYTES)
@@ -151,7 +151,8 @@ def _profile(
     srtp = config.srtp
     if emergency and srtp == "required" and not form.secure_media:
         srtp = "optional"
-    return Profile(form.anonymous, routes, ":" in hop.address, srtp, contact)
+    transport = context.stack.transport_for(hop.transport, hop.address)
+    return Profile(form.anonymous, routes, transport, srtp, contact)
 
 
 def _identities(

@@ -12,6 +12,7 @@ from agent.sip import native, sdp
 from agent.sip.accounts import Account
 from agent.sip.enclosures import Enclosures, Header
 from agent.sip.message import Message
+from agent.sip.network import move_to_ipv6
 from agent.sip.options import call_options, enclose
 from agent.sip.pump import Pump, guarded
 
@@ -52,6 +53,7 @@ class Leg(pj.Call):  # type: ignore[misc]
         self.open_invite: int | None = None  # our INVITE transaction, until its final response
         self.overflowed = False  # the INVITE no longer fitted once its digest was added
         self.rtp_port: int | None = None
+        self._first_invite: int | None = None
         self._pump = pump
         self._media_address = media_address
         self._retire = retire
@@ -165,6 +167,7 @@ class Leg(pj.Call):  # type: ignore[misc]
         finished = transaction.state in _FINISHED
         if method == "INVITE":
             handle = int(transaction.pjTransaction)
+            self._first_invite = self._first_invite or handle
             if not finished:
                 self.open_invite = handle
             elif self.open_invite == handle:
@@ -172,9 +175,9 @@ class Leg(pj.Call):  # type: ignore[misc]
         if change.prevState in _FINISHED or not (message or finished):
             return
         if method == "INVITE" and finished:
-            self.overflowed = "EMSGTOOLONG" in transaction.statusText
-            if not self.overflowed:
-                self.refusal = message if status >= 300 else None
+            challenged = handle != self._first_invite
+            self.overflowed = challenged and message is None and status == 503
+            self.refusal = message if status >= 300 else None
         self._tell(lambda listener: listener.response(self, method, status, message))
 
     def _requested(self, message: Message, received: Any) -> None:
@@ -190,8 +193,11 @@ class Leg(pj.Call):  # type: ignore[misc]
     def onCallSdpCreated(self, prm: Any) -> None:
         description = prm.sdp
         body = description.wholeSdp
-        self.rtp_port = sdp.rtp_port(body)
-        description.wholeSdp = sdp.edit(body, self.presence, self._media_address(), self.loopback)
+        ports, address = sdp.ports(body), self._media_address()
+        self.rtp_port = ports[0] if ports else None
+        description.wholeSdp = sdp.edit(body, self.presence, address, self.loopback)
+        if address and ":" in address:
+            move_to_ipv6(ports)
 
     @guarded
     def onCallMediaState(self, prm: Any) -> None:

@@ -2,7 +2,7 @@
 
 import os
 import socket
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 
 
@@ -39,3 +39,19 @@ def send_from_port(port: int, payload: bytes, host: str, host_port: int) -> None
         with suppress(OSError):
             if borrowed.type == socket.SOCK_DGRAM and borrowed.getsockname()[1] == port:
                 borrowed.sendto(payload, socket.MSG_DONTWAIT, (host, host_port))
+
+
+def move_to_ipv6(ports: Collection[int]) -> None:
+    """Put an IPv6 socket in the place of each IPv4 one that pjsua has opened for a call's audio.
+
+    pjproject is built without IPv6 by default. Its sockets and SIP work all the same, and only
+    the account setting that would choose the audio's family is refused, by aborting the process.
+    """
+    for borrowed in open_sockets():
+        is_ipv4 = borrowed.family == socket.AF_INET and borrowed.type == socket.SOCK_DGRAM
+        if is_ipv4 and (port := borrowed.getsockname()[1]) in ports:
+            kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
+            with socket.socket(socket.AF_INET6, kind) as replacement:
+                replacement.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+                replacement.bind(("::", port))
+                os.dup2(replacement.fileno(), borrowed.fileno(), inheritable=False)

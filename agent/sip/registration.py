@@ -5,6 +5,7 @@ import logging
 import random
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -61,12 +62,13 @@ class Registration:
         self._book = book
         self._config = config
         self._home = uri.parse(identity.account or "")
+        self._identity = identity
         self._changed = changed
         self._emergency = emergency
         self._account: Account | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._tried: set[Hop] = set()
-        self._heard = False
+        self._bound = self._heard = False
         self._preferred: Hop | None = None
         self._pause_s = FIRST_PAUSE_S
 
@@ -80,7 +82,7 @@ class Registration:
         self._new_round()
 
     def stop(self, unregister: bool = False) -> None:
-        self._drop_account(unregister and self.binding is not None)
+        self._drop_account(unregister)
         self._report("off", "")
 
     def _new_round(self) -> None:
@@ -120,10 +122,14 @@ class Registration:
         self._pause_s = min(2 * self._pause_s, LONGEST_PAUSE_S)
 
     def _register(self, hop: Hop) -> bool:
-        assert self._home
-        settings = self._accounts.settings(Profile(routes=hop.route_set(), ipv6=":" in hop.address))
+        settings = self._accounts.settings(
+            Profile(
+                routes=hop.route_set(),
+                transport=self._stack.transport_for(hop.transport, hop.address),
+            )
+        )
         registrar = settings.regConfig
-        registrar.registrarUri = f"sip:{uri.host_port(self._home.host, self._home.port)}"
+        registrar.registrarUri = f"sip:{self._identity.domain}"
         registrar.registerOnAdd = False
         registrar.timeoutSec = round(self._config.register_interval_s)
         # pjsua needs these only to register again when a connection drops.
@@ -153,7 +159,8 @@ class Registration:
             return
         if response:
             self._heard, self.unreachable = True, False
-        if response and code // 100 == 2:
+        self._bound = code // 100 == 2
+        if response and self._bound:
             self._later(None)
             self._pause_s = FIRST_PAUSE_S
             self._tried.clear()
@@ -181,7 +188,7 @@ class Registration:
         if seen_port and uri.is_address(host) and host != local_address(hop.address):
             public = f"sip:{self._home.user}@{uri.host_port(host, int(seen_port[1]))}"
             public += f";transport={hop.transport}"
-        instance = re.escape(self._accounts.instance)
+        instance = str(self._identity.instance)
         gruu = re.search(rf'pub-gruu="([^"]*{instance}[^"]*)"', " ".join(response.all("contact")))
         routes = re.findall("<([^>]*)>", ",".join(response.all("service-route")))
         return Binding(
@@ -215,9 +222,10 @@ class Registration:
         account, self._account = self._account, None
         if account is None:
             return
-        if not unregister:
-            # A binding that is left to expire still lets a PSAP call back.
-            settings = self._accounts.settings(Profile())
-            settings.regConfig.disableRegOnModify = True
-            account.modify(settings)
+        if self._bound and not unregister:
+            # A binding that is left to expire still lets a PSAP call back. pjsua removes it with
+            # the account, and could so undo the next one, unless a refresh is under way.
+            with suppress(pj.Error):
+                account.setRegistration(True)
+        self._bound = False
         account.dispose()

@@ -3,6 +3,7 @@
 import re
 
 from agent.core.actions import Presence
+from agent.sip import uri
 
 _DIRECTION = re.compile(r"(?m)^a=(sendrecv|sendonly|recvonly|inactive)\r?\n?")
 # RFC 6849, for the test call of RFC 6881 ED-79.
@@ -28,16 +29,21 @@ def offers_srtp(body: str) -> bool:
     return "a=crypto:" in body
 
 
-def rtp_port(body: str) -> int | None:
-    match = re.search(r"(?m)^m=audio ([1-9][0-9]*)", body)
-    return int(match[1]) if match else None
+def address(body: str) -> str | None:
+    match = re.search(r"(?m)^c=IN IP[46] ([0-9a-fA-F.:]+)\r?$", body)
+    return match[1] if match and uri.is_address(match[1]) else None
 
 
-def edit(body: str, presence: Presence, address: str | None, loopback: bool = False) -> str:
+def ports(body: str) -> list[int]:
+    """Of RTP, and then of RTCP."""
+    return [int(port) for port in re.findall(r"(?m)^(?:m=audio |a=rtcp:)([1-9][0-9]*)", body)]
+
+
+def edit(body: str, presence: Presence, own: str | None, loopback: bool = False) -> str:
     """State the hook, and the address at which this call's far end can reach the phone."""
-    if address:
-        family = "IP6" if ":" in address else "IP4"
-        body = re.sub(rf"(?m)^((?:c=|o=.* |a=rtcp:\S+ )IN {family}) \S+", rf"\1 {address}", body)
+    if own:
+        family = "IP6" if ":" in own else "IP4"
+        body = re.sub(r"(?m)^(c=|o=.* |a=rtcp:\S+ )IN IP[46] \S+", rf"\1IN {family} {own}", body)
     if presence is Presence.INACTIVE:
         return _DIRECTION.sub("a=inactive\r\n", body)
     extra = "a=suspended\r\n" if presence is Presence.SUSPENDED else _LOOPBACK if loopback else ""

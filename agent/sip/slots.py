@@ -8,16 +8,16 @@ import pjsua2 as pj
 from agent.sip import native
 from agent.sip.accounts import Account
 from agent.sip.leg import Leg
-from agent.sip.pump import Pump
-from agent.sip.stack import CALL_SLOTS
+from agent.sip.stack import CALL_SLOTS, Stack
 
 # For this long a hung-up call keeps even the last free slot, so that a late answer gets its BYE.
 LINGER_S = 5.0
 
 
 class Slots:
-    def __init__(self, pump: Pump) -> None:
-        self._pump = pump
+    def __init__(self, stack: Stack) -> None:
+        self._pump = stack.pump
+        self._doorkeeper = stack.doorkeeper
         self._live: list[Leg] = []
         self._retired: list[Leg] = []
         # A hung-up call keeps its slot until the far end agrees, which may be never.
@@ -26,7 +26,7 @@ class Slots:
     @property
     def accounts_in_use(self) -> list[Account]:
         lingering = [account for _, account in self._lingering.values()]
-        return [leg.account for leg in self._live] * CALL_SLOTS + lingering
+        return [leg.account for leg in self._live] + lingering
 
     def open(
         self,
@@ -36,6 +36,7 @@ class Slots:
     ) -> Leg:
         leg = Leg(self._pump, account, media_address, self._retire, slot)
         self._live.append(leg)
+        self._doorkeeper.call_opened()
         return leg
 
     def make_room(self, older_than_s: float = 0) -> bool:

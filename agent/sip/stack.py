@@ -12,6 +12,7 @@ from agent import __version__
 from agent.audio.handset import FRAME_MS, SAMPLE_RATE
 from agent.config.sip import SipConfig
 from agent.sip import native, tls
+from agent.sip.doorkeeper import Doorkeeper, set_listening
 from agent.sip.message import Message
 from agent.sip.network import local_address
 from agent.sip.pump import Pump, guarded
@@ -42,8 +43,10 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
         self.ports: dict[tuple[str, bool], int] = {}  # by transport and whether it is IPv6
         self.bound_address = ""  # empty: every address
         self._certificate_names: defaultdict[str, set[str]] = defaultdict(set)  # by IP address
-        self.choose_account: Callable[[Message], int] | None = None
+        self.answering_account: Any = None
+        self.on_tls_lost: Callable[[], None] | None = None
         self._config = config
+        self._transport_ids: dict[tuple[str, bool], int] = {}
 
         native.silence_log()
         self.libCreate()
@@ -53,6 +56,9 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
             self._warn("this pjsua2 build would end a held call after 32 s without a reply")
         if not (nameserver_port and native.use_nameserver("127.0.0.1", nameserver_port)):
             self._warn("this pjsua2 build waits for DNS when the far end gives a host name")
+        self.doorkeeper = Doorkeeper()
+        if not self.doorkeeper.screening:
+            self._warn("a flood of incoming calls would crash this pjsua2 build")
         self._listen()
         self.libStart()
         for codec in self.codecEnum2():
@@ -66,9 +72,15 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
         key = (hop.transport, ":" in hop.address)
         if hop.transport == "tls":
             self._certificate_names[hop.address].add(hop.server.host)
-            if key not in self.ports:  # opened on first use, since it costs memory
-                self._open(*key, port=0)
+            # Opened on first use, since it costs memory. With no certificate, it accepts nothing.
+            if key not in self.ports and self._open(*key, port=0):
+                set_listening([self.ports[key]], False)
         return key in self.ports
+
+    def transport_for(self, transport: str, address: str) -> int:
+        """A pjsua built without IPv6 uses it all the same for an account tied to its transport."""
+        unset: int = pj.PJSUA_INVALID_ID
+        return self._transport_ids.get((transport, True), unset) if ":" in address else unset
 
     def _listen(self) -> None:
         host, port = self._config.listen
@@ -98,7 +110,8 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
             tls.configure(settings.tlsConfig, self._config.ca_file)
         kind = _TRANSPORTS[transport] + (pj.PJSIP_TRANSPORT_IPV6 if ipv6 else 0)
         try:
-            information = self.transportGetInfo(self.transportCreate(kind, settings))
+            created = self._transport_ids[transport, ipv6] = self.transportCreate(kind, settings)
+            information = self.transportGetInfo(created)
         except pj.Error as error:
             log.debug("no %s transport on port %d: %s", transport, port, error.reason)
             return False
@@ -111,15 +124,29 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
 
     @guarded
     def onSelectAccount(self, prm: Any) -> None:
-        if self.choose_account:
-            prm.accountIndex = self.choose_account(Message.parse(prm.rdata.wholeMsg))
+        if account := self.answering_account:
+            received = prm.rdata
+            via = Message.parse(received.wholeMsg).header("via")
+            transport = "".join(via.split("/", 2)[2:]).strip()[:3].lower()
+            account.setTransport(
+                self.transport_for(transport, received.srcAddress.rpartition(":")[0])
+            )
+            prm.accountIndex = account.getId()
 
     @guarded
     def onTransportState(self, prm: Any) -> None:
         self.pump.wake()
+        secure = prm.type.upper().startswith("TLS")
+        if prm.state == pj.PJSIP_TP_STATE_CONNECTED and secure:
+            self._verify(prm)
+        elif prm.state == pj.PJSIP_TP_STATE_CONNECTED:
+            ports = [port for (transport, _), port in self.ports.items() if transport == "tcp"]
+            self.doorkeeper.connected(ports)
+        elif prm.state == pj.PJSIP_TP_STATE_DISCONNECTED and secure and self.on_tls_lost:
+            self.pump.defer(self.on_tls_lost)
+
+    def _verify(self, prm: Any) -> None:
         session = prm.tlsInfo
-        if prm.state != pj.PJSIP_TP_STATE_CONNECTED or not prm.type.upper().startswith("TLS"):
-            return
         address = session.remoteAddr.rpartition(":")[0].strip("[]")
         trusted = False
         try:

@@ -18,6 +18,7 @@ from agent.sip.call import Call
 from agent.sip.context import Context
 from agent.sip.emergency_call import EmergencyCall
 from agent.sip.invite import Destination, Purpose, number_uri
+from agent.sip.keep_alive import KeepAlive
 from agent.sip.leg import Leg
 from agent.sip.message import Message
 from agent.sip.slots import LINGER_S
@@ -53,6 +54,8 @@ class Telephone:
         self.context = Context(config, lambda: owner.whereabouts, self._registration_changed)
         self._owner = owner
         self._answering = Answering(self.context, self._called)
+        self.context.stack.on_tls_lost = self._tls_lost
+        self._keep_alive = KeepAlive(self.context)
         self._calls: dict[int, Call] = {}
         self._incoming_ids = itertools.count(-1, -1)
         self._test: TestCall | None = None
@@ -111,6 +114,7 @@ class Telephone:
             registration.start()
         elif not is_open:
             registration.stop()
+            self._keep_alive.stop()
 
     def network_changed(self, new_address: bool) -> None:
         context = self.context
@@ -139,7 +143,8 @@ class Telephone:
         self.give_way()
         for call in self._calls.values():
             call.hang_up(actions.Cause.HUNG_UP)
-        self.context.registration.stop(unregister)
+        if unregister:
+            self.context.registration.stop(unregister=True)
         self.context.stack.pump.wake()
         await asyncio.sleep(GOODBYE_S if self._calls or unregister else 0)
         self.context.sound.close()
@@ -149,7 +154,9 @@ class Telephone:
         self.give_way()
         owner = self._owner
         if isinstance(action, actions.PlaceEmergencyCall):
-            call: Call = EmergencyCall(self.context, action.call, self._post, owner.note)
+            call: Call = EmergencyCall(
+                self.context, action.call, self._post, owner.note, self._keep_alive
+            )
             destination = Destination.emergency(
                 action.number, owner.policy.hold is not HoldMode.OFF
             )
@@ -198,6 +205,12 @@ class Telephone:
         self._tidying = None
         if not self.context.slots.make_room(older_than_s=LINGER_S):
             self._tidying = self._loop.call_later(1, self._keep_a_slot_free)
+
+    def _tls_lost(self) -> None:
+        """The Contact of a call by TLS names its connection, so the far end needs a new one."""
+        for call in self._calls.values():
+            if call.leg and call.leg.confirmed and call.leg.account.by_tls:
+                call.address_changed()
 
     def _look_ahead(self) -> None:
         self.context.look_ahead()

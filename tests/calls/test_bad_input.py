@@ -5,6 +5,8 @@ import socket
 import threading
 from contextlib import contextmanager
 
+import pytest
+
 from tests.support.calls import hang_up_held, held_call, talk
 
 FLOOD_INVITES = 3000
@@ -86,8 +88,16 @@ def test_malformed_sip_neither_stops_an_emergency_call_nor_ends_it(phone, psap):
     call_through(phone, psap, damaged)
 
 
-def test_idle_connections_do_not_stop_an_emergency_call(start_phone, psap, cleanup):
+@pytest.mark.parametrize("kept_open", [True, False])
+def test_a_flood_of_connections_does_not_stop_an_emergency_call(
+    start_phone, psap, cleanup, kept_open
+):
     phone = start_phone(sip={"proxy": f"sip:{psap.address};transport=tcp"})
-    for _ in range(150):
-        cleanup.enter_context(socket.create_connection(phone.sip_address, timeout=10))
+    for _ in range(300):
+        connection = cleanup.enter_context(socket.socket())
+        connection.settimeout(0.005)
+        connection.connect_ex(phone.sip_address)
+        if not kept_open:
+            connection.close()
+    phone.wait_for_log("too many incoming connections")
     talk(phone, held_call(phone, psap))

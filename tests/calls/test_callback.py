@@ -111,3 +111,18 @@ def test_required_srtp_does_not_shut_out_a_callback(start_phone, psap):
     phone.bell.wait_for(True)
     phone.lift()
     talk(phone, callback)
+
+
+def test_the_contact_of_a_call_by_tcp_outlasts_its_connection(start_phone, psap):
+    phone = start_phone(sip={"proxy": f"sip:{psap.address};transport=tcp"})
+    call = finished_call(phone, psap)
+    phone.restart()
+    psap.call_back(call)
+    phone.bell.wait_for(True)
+
+
+def test_an_unregistered_phone_keeps_its_connection_open_for_the_window(start_phone, psap):
+    phone = start_phone(sip={"proxy": f"sip:{psap.address};transport=tcp", "keepalive_s": 0.3})
+    call = finished_call(phone, psap)
+    for _ in range(2):
+        assert psap.wait_for_request("OPTIONS").flow == call.incoming.flow

@@ -2,6 +2,7 @@
 
 import pytest
 
+from hil.net import free_port
 from hil.psap.message import content, uri_of
 from tests.support.calls import ACCOUNT, BUSY_OR_REORDER, DIAL_TONE, RINGBACK_TONE, dial, talk
 
@@ -120,8 +121,16 @@ def test_registration_recovers_when_its_connection_drops(start_phone, psap):
 
 def test_a_call_works_over_ipv6(start_phone, new_psap):
     psap = new_psap("::1")
-    phone = start_phone(sip={"proxy": psap.uri, "listen": "[::1]:0"})
+    phone = start_phone(sip={"proxy": psap.uri, "listen": f"[::1]:{free_port('::1')}"})
     call = dial(phone, psap)
     call.answer()
     talk(phone, call)
     assert "c=IN IP6 ::1" in call.invite.part("application/sdp").text
+    call.hang_up()
+    phone.hang_up()
+    callback = psap.call_back(call)
+    phone.bell.wait_for(True)
+    phone.lift()
+    talk(phone, callback)
+    phone.hang_up()
+    assert callback.wait_for_end().method == "BYE"

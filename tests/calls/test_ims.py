@@ -30,7 +30,8 @@ def test_the_emergency_registration_stands_beside_the_normal_one_and_is_left_to_
     call.answer()
     call.hang_up()
     phone.bell.expect_steady(False, 1)
-    assert contacts(psap) == [(False, "600"), (True, "600")]
+    assert contacts(psap)[:2] == [(False, "600"), (True, "600")]
+    assert set(contacts(psap)[2:]) <= {(True, "600")}
 
 
 def test_a_silent_emergency_registrar_does_not_stop_the_call(phone, psap):
@@ -41,7 +42,7 @@ def test_a_silent_emergency_registrar_does_not_stop_the_call(phone, psap):
 def test_a_380_to_an_emergency_call_registers_again_and_retries(phone, psap):
     dial(phone, psap).respond(380, (), ALTERNATIVE)
     assert psap.wait_for_call().invite.uri == "urn:service:sos"
-    assert [sos for sos, _ in contacts(psap)] == [False, True, True]
+    assert set(contacts(psap)[2:]) == {(True, "600")}
 
 
 def test_a_380_turns_an_unrecognised_number_into_an_emergency_call(phone, psap):
