@@ -79,6 +79,7 @@ class Survey:
         self._changed()
 
     def hurry(self) -> None:
+        self._take_in()
         if self._lldp:
             self._lldp.solicit()
         for job in self.jobs.values():
@@ -175,11 +176,12 @@ class Survey:
             job.restart(delay_s)
         self._ask_lost(delay_s)
 
-    def _accept(self, finding: Finding) -> None:
-        # The gateway's MAC address is often first known now, after it has carried a request.
+    def _take_in(self, finding: Finding | None = None) -> None:
+        # No event tells of the gateway's MAC address, which is first known after some traffic.
         if self._look():
             self._restart(START_JITTER_S)
-        self.findings[finding.source] = finding
+        if finding:
+            self.findings[finding.source] = finding
         self._changed()
 
     async def _ask_dhcp(self) -> float:
@@ -191,10 +193,11 @@ class Survey:
             raise Unavailable(error.strerror or str(error)) from None
         self._dhcp_was_asked = True
         if answer is None:
+            self._take_in()
             raise Unavailable(f"no server answers on {self._interface}")
         before = self._dhcp or lan.DhcpAnswer()
         provider = f"dhcp:{answer.access_domain or self._interface}"
-        self._accept(Finding("dhcp", answer.location and _stamped(answer.location, provider)))
+        self._take_in(Finding("dhcp", answer.location and _stamped(answer.location, provider)))
         self._dhcp = answer
         if answer.access_domain != before.access_domain and "held" in self.jobs:
             self.jobs["held"].restart()
@@ -211,9 +214,9 @@ class Survey:
         domain = self._dhcp.access_domain if self._dhcp else None
         try:
             located = await self._held.locate(domain, self._identity(), dispatch=dispatch)
-        except NotKnown:
-            if "held" not in self.findings:
-                self._accept(Finding("held"))
+        except Unavailable as failure:
+            disowned = isinstance(failure, NotKnown) and "held" not in self.findings
+            self._take_in(Finding("held") if disowned else None)
             raise
         if located is None:
             return DAY_S
@@ -221,7 +224,7 @@ class Survey:
         before = self.findings.get("held")
         if located.problem and before:
             location = before.location
-        self._accept(Finding("held", location, located.uris))
+        self._take_in(Finding("held", location, located.uris))
         if self._expiry:
             self._expiry.cancel()
         if located.uris and located.lifetime_s and located.lifetime_s > 0:

@@ -42,6 +42,12 @@ def test_undeclared_windows_text_is_read_with_a_warning(caplog):
     assert "Windows-1252" in caplog.text
 
 
+def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf_8_document():
+    document = DOCUMENT.encode().replace(b"Marienplatz", b"Stra\xdfe")
+
+    assert address_of(pidf_reader.decode(document)) == MUNICH | {"RD": "Straße"}
+
+
 @pytest.mark.parametrize(
     ("document", "cause"),
     [

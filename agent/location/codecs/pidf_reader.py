@@ -6,6 +6,8 @@ from agent.location.codecs.gml import SHAPES, read_shape
 from agent.location.codecs.xml_reader import Element, parse
 from agent.location.model import CIVIC_EXTENSIONS, CIVIC_FIELDS, Civic, Location, LocationError
 
+MAX_LOCATIONS = 8
+
 # RFC 5491 section 3, rule 8.
 _HOLDERS = ("device", "tuple", "person")
 _PROVIDER_NAMES = ("DataProviderID", "URL", "TelURI", "ContactURI", "DataProviderString")
@@ -17,16 +19,15 @@ def decode(document: bytes) -> Location:
 
 
 def locations_in(root: Element) -> list[Location]:
-    """Every location that can be read, the one to use first. Never empty."""
+    """The locations that can be read, the one to use first. Never empty."""
     found, failures = [], []
-    holders = [holder for kind in _HOLDERS for holder in root.all(kind) if holder.first("geopriv")]
-    for holder in holders or [root]:
-        timestamp = holder.text_of("timestamp")
-        for geopriv in list(holder.all("geopriv")) or [Element("", "", {}, [holder])]:
-            try:
-                found.append(replace(_location(geopriv), timestamp=timestamp))
-            except LocationError as error:
-                failures.append(error)
+    holders = [holder for kind in _HOLDERS for holder in root.all(kind)]
+    offered = [(holder, geopriv) for holder in holders for geopriv in holder.all("geopriv")]
+    for holder, geopriv in offered[:MAX_LOCATIONS] or [(root, Element("", "", {}, [root]))]:
+        try:
+            found.append(replace(_location(geopriv), timestamp=holder.text_of("timestamp")))
+        except LocationError as error:
+            failures.append(error)
     if not found:
         raise failures[0]
     return sorted(found, key=lambda location: location.is_guess)

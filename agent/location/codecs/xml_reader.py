@@ -148,5 +148,6 @@ def _decoded(document: bytes) -> str:
         if encoding != "utf-8" or not document.lstrip().startswith(b"<"):
             raise LocationError(f"this is not XML: it is not {encoding} text") from None
     # One accented letter from a careless server must not cost the address or the PSAP.
-    log.warning("the document is not UTF-8 and names no other encoding: read as Windows-1252")
-    return document.decode("cp1252", errors="replace")
+    log.warning("some bytes of the document are not UTF-8: they are read as Windows-1252")
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return document.decode(errors="surrogateescape").translate(strays)

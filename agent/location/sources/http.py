@@ -228,16 +228,16 @@ def _redirected(url: Url, location: str) -> Url:
 def _verifying_context(ca_file: Path | None) -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     directory = ssl.get_default_verify_paths().capath
-    if directory and "SSL_CERT_FILE" not in os.environ and any(Path(directory).glob("*.0")):
+    if ca_file:
+        try:
+            context.load_verify_locations(ca_file)
+        except OSError as error:
+            raise Unavailable(f"cannot use location.ca_file {ca_file}: {_cause(error)}") from None
+    elif directory and "SSL_CERT_FILE" not in os.environ and any(Path(directory).glob("*.0")):
         # A hashed directory is read on demand. The bundle would hold the loop and take 2 MB.
         context.load_verify_locations(capath=directory)
     else:
         context.load_default_certs()
-    try:
-        if ca_file:
-            context.load_verify_locations(ca_file)
-    except OSError as error:
-        raise Unavailable(f"cannot use location.ca_file {ca_file}: {_cause(error)}") from None
     return context
 
 
