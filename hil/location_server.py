@@ -56,11 +56,9 @@ class LocationServer:
         self.numbers = numbers
         self.by_value = True
         self.by_reference = False
-        self.delay_s = 0.0
         self.lifetime_s = 86400.0
         self.requests: list[Request] = []
         self._fault: Fault | None = None
-        self._closed = False
         self._changed = threading.Condition()
         self._tls = None
         if tls:
@@ -79,9 +77,6 @@ class LocationServer:
 
     def __exit__(self, *_: object) -> None:
         self.fault = "dead"
-        with self._changed:
-            self._closed = True
-            self._changed.notify_all()
 
     @property
     def fault(self) -> Fault | None:
@@ -162,11 +157,10 @@ class LocationServer:
         )
 
     def _note(self, request: Request) -> Fault | None:
-        """Record a request, sit out any delay or hang, and say how to fail."""
+        """Record a request, sit out any hang, and say how to fail."""
         with self._changed:
             self.requests.append(request)
             self._changed.notify_all()
-            self._changed.wait_for(lambda: self._closed, self.delay_s)
             self._changed.wait_for(lambda: self._fault != "hanging")
             return self._fault
 
