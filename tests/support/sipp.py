@@ -1,0 +1,159 @@
+"""SIPp as the PSAP: the steps of a scenario, and a runner for them.
+
+SIPp fails a call on any message that its scenario does not expect at that point, and on any
+pattern that does not match. So a scenario without a BYE proves that none came.
+"""
+
+import contextlib
+import re
+import socket
+import time
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+from hil.background import Background
+from hil.journal import TIMEOUT_S
+from hil.net import LOOPBACK, Address, free_port
+from hil.psap.media import Media
+from hil.psap.message import phrase
+from hil.psap.network import Network
+from tests.support.netns import Program
+from tests.support.programs import require_program
+
+TAG = "held-by-sipp"
+CONTACT = "Contact: <sip:psap@[local_ip]:[local_port]>"
+# Kept from the first INVITE, which may be answered after other messages have come.
+_KEPT = ("Via", "From", "To", "CSeq")
+
+
+def invite(*has, lacks=()):
+    """The INVITE that begins the call. Patterns are POSIX extended expressions."""
+    kept = "".join(
+        f'<ereg regexp=".*" search_in="hdr" header="{name}:" assign_to="{name}"/>' for name in _KEPT
+    )
+    return _receive('request="INVITE" rrs="true"', has, lacks, kept + _log("call [call_id] ."))
+
+
+def expect(method, *has, lacks=()):
+    """A later request. Apart from CANCEL, it must be inside the dialog."""
+    dialog = () if method == "CANCEL" else (f"To: <[^>]*>;tag={TAG}",)
+    return _receive(f'request="{method}"', (*dialog, *has), lacks)
+
+
+def expect_ok(*has, lacks=()):
+    return '<recv response="100" optional="true"/>' + _receive('response="200"', has, lacks)
+
+
+def respond(status, *headers, sdp=None):
+    """To the first INVITE. `sdp` is a direction."""
+    tag = "" if status == 100 else f";tag={TAG}"
+    copied = [f"{name}:[${name}]{tag * (name == 'To')}" for name in _KEPT]
+    return _send(f"SIP/2.0 {status} {phrase(status)}", *copied, *headers, sdp=sdp)
+
+
+def accept(sdp=None):
+    """A 200 for the request that has just come."""
+    return _send("SIP/2.0 200 OK", *(f"[last_{name}:]" for name in _KEPT), sdp=sdp)
+
+
+def request(method, cseq, *headers, sdp=None):
+    dialog = f"From:[$To];tag={TAG}", "To:[$From]", f"CSeq: {cseq} {method}", "Max-Forwards: 70"
+    via = "Via: SIP/2.0/UDP [local_ip]:[local_port];branch=[branch]"
+    return _send(f"{method} [next_url] SIP/2.0", via, *dialog, *headers, sdp=sdp)
+
+
+def mark(name):
+    """Tell the test, which waits with `reached`."""
+    return f"<nop><action>{_log(f'reached {name}.')}</action></nop>"
+
+
+def cue():
+    """Wait for the test to call `go_on`."""
+    return '<recv request="MESSAGE"/>'
+
+
+def _log(text):
+    return f'<log message="{text}"/>'
+
+
+def _receive(what, has, lacks, actions=""):
+    for patterns, check in ((has, "check_it"), (lacks, "check_it_inverse")):
+        for pattern in patterns:
+            actions += (
+                f'<ereg regexp="{escape(pattern)}" search_in="msg" {check}="true"'
+                ' assign_to="checked"/>'
+            )
+    return f"<recv {what}><action>{actions}</action></recv>" if actions else f"<recv {what}/>"
+
+
+def _send(*lines, sdp):
+    head = [*lines, "Call-ID: [call_id]", CONTACT]
+    body = []
+    if sdp:
+        head.append("Content-Type: application/sdp")
+        body = ["v=0", "o=- 1 [msg_index] IN IP4 [local_ip]", "s=-", "c=IN IP4 [local_ip]", "t=0 0"]
+        body += ["m=audio [headset_port] RTP/AVP 0", f"a={sdp}"]
+    text = "\n".join([*head, "Content-Length: [len]", "", *body])
+    return f"<send><![CDATA[\n{text}\n]]></send>"
+
+
+class Sipp:
+    """Plays one call at a time. Its SDP names a headset that listens, and echoes."""
+
+    def __init__(self, folder):
+        self._command = require_program("sipp")
+        self.address = Address(LOOPBACK, free_port())
+        self.uri = f"sip:{self.address};transport=udp"
+        self._scenario, self._trace = folder / "scenario.xml", folder / "messages"
+        self._background = Background("SIPp's headset")
+        self._media = self._background.call(lambda: Media(self._background, Network(), LOOPBACK))
+        self._media.mirror(10**9)
+        self.audio = self._media.ear
+
+    @contextlib.contextmanager
+    def playing(self, *steps):
+        """The scenario must pass by the end of the block, and no other call may have come."""
+        self._start(steps)
+        try:
+            yield
+            status = self._program.process.wait(TIMEOUT_S)
+        finally:
+            self._program.process.kill()
+            self._program.process.wait()
+            print(trace := self._trace.read_text(errors="replace"))
+        assert status == 0, "SIPp failed the call"
+        assert len(set(re.findall(r"(?m)^Call-ID: *(\S+)", trace))) == 1, "another call came"
+
+    def reached(self, name):
+        self._program.wait_for(f"reached {name}.", TIMEOUT_S)
+
+    def go_on(self):
+        call_id = re.search(r"call (\S+) \.", self._program.output)[1]
+        lines = ["MESSAGE sip:sipp SIP/2.0", f"Call-ID: {call_id}", "To: <sip:sipp>"]
+        lines += ["CSeq: 1 MESSAGE", "", ""]
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            sender.sendto("\r\n".join(lines).encode(), self.address)
+
+    def close(self):
+        self._background.call(self._media.close)
+        self._background.close()
+
+    def _start(self, steps):
+        variables = ",".join([*_KEPT, "checked"])
+        self._scenario.write_text(
+            '<?xml version="1.0"?>\n<scenario name="PSAP">\n'
+            + "\n".join([*steps, f'<Reference variables="{variables}"/>', "</scenario>\n"])
+        )
+        command = [
+            *(self._command, "-sf", self._scenario, "-m", 1, "-nostdin", "-bind_local"),
+            *("-i", LOOPBACK, "-p", self.address.port, "-mp", free_port()),
+            *("-ci", LOOPBACK, "-cp", free_port(), "-key", "headset_port", self._media.port),
+            *("-trace_msg", "-message_file", self._trace),
+            *("-trace_logs", "-log_file", "/proc/self/fd/2"),
+        ]
+        self._program = Program([str(word) for word in command], {})
+        deadline = time.monotonic() + TIMEOUT_S
+        while f" 0100007F:{self.address.port:04X} " not in Path("/proc/net/udp").read_text():
+            assert self._program.process.poll() is None, self._program.output
+            assert time.monotonic() < deadline, "SIPp did not listen"
+            time.sleep(0.01)
