@@ -77,7 +77,8 @@ class Management:
     def _warnings(self) -> tuple[str, ...]:
         phone = self._phone
         context, known = phone.telephone.context, phone.whereabouts
-        found = [context.sound.problem, phone.history.problem, *context.stack.warnings]
+        found = [phone.board.warning, context.sound.problem, phone.history.problem]
+        found += context.stack.warnings
         if context.registration.state == "failed":
             found.append("not registered, so a PSAP may be unable to call back")
         if not (known.location or known.uris or known.elin):

@@ -34,6 +34,14 @@ def open_sockets() -> Iterator[socket.socket]:
             borrowed.detach()
 
 
+def port_connected_to(host: str, port: int) -> int | None:
+    for borrowed in open_sockets():
+        with suppress(OSError):
+            if borrowed.getpeername()[:2] == (host, port):
+                return int(borrowed.getsockname()[1])
+    return None
+
+
 def send_from_port(port: int, payload: bytes, host: str, host_port: int) -> None:
     for borrowed in open_sockets():
         with suppress(OSError):

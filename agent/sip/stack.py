@@ -43,7 +43,7 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
         self.ports: dict[tuple[str, bool], int] = {}  # by transport and whether it is IPv6
         self.bound_address = ""  # empty: every address
         self._certificate_names: defaultdict[str, set[str]] = defaultdict(set)  # by IP address
-        self.answering_account: Any = None
+        self.choose_account: Callable[[Message, str], int] | None = None
         self.on_tls_lost: Callable[[], None] | None = None
         self._config = config
         self._transport_ids: dict[tuple[str, bool], int] = {}
@@ -124,14 +124,11 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
 
     @guarded
     def onSelectAccount(self, prm: Any) -> None:
-        if account := self.answering_account:
+        if self.choose_account:
             received = prm.rdata
-            via = Message.parse(received.wholeMsg).header("via")
-            transport = "".join(via.split("/", 2)[2:]).strip()[:3].lower()
-            account.setTransport(
-                self.transport_for(transport, received.srcAddress.rpartition(":")[0])
+            prm.accountIndex = self.choose_account(
+                Message.parse(received.wholeMsg), received.srcAddress
             )
-            prm.accountIndex = account.getId()
 
     @guarded
     def onTransportState(self, prm: Any) -> None:

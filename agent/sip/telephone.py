@@ -51,7 +51,7 @@ class Owner(Protocol):
 
 class Telephone:
     def __init__(self, config: Config, owner: Owner) -> None:
-        self.context = Context(config, lambda: owner.whereabouts, self._registration_changed)
+        self.context = Context(config, lambda: owner.whereabouts, owner.status_changed)
         self._owner = owner
         self._answering = Answering(self.context, self._called)
         self.context.stack.on_tls_lost = self._tls_lost
@@ -215,11 +215,6 @@ class Telephone:
     def _look_ahead(self) -> None:
         self.context.look_ahead()
         self._loop.call_later(LOOK_AHEAD_S, self._look_ahead)
-
-    def _registration_changed(self) -> None:
-        binding = self.context.registration.binding
-        self._answering.set_contact(binding.public_contact if binding else None)
-        self._owner.status_changed()
 
     def _uri_of(self, target: str) -> str:
         domain = self.context.identity.domain

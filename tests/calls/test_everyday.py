@@ -3,8 +3,11 @@
 import pytest
 
 from hil.net import free_port
+from hil.psap.centre import Psap
 from hil.psap.message import content, uri_of
+from hil.targets.pty import PtyTarget
 from tests.support.calls import ACCOUNT, BUSY_OR_REORDER, DIAL_TONE, RINGBACK_TONE, dial, talk
+from tests.support.netns import isolated
 
 
 @pytest.fixture
@@ -134,3 +137,19 @@ def test_a_call_works_over_ipv6(start_phone, new_psap):
     talk(phone, callback)
     phone.hang_up()
     assert callback.wait_for_end().method == "BYE"
+
+
+@isolated
+def test_with_the_default_address_both_families_are_served():
+    with Psap("::1") as proxy, Psap() as other:
+        settings = {"sip": {"proxy": proxy.uri, "listen": "0.0.0.0:5060"}}
+        with PtyTarget(settings) as phone:
+            call = dial(phone, proxy)
+            call.answer()
+            talk(phone, call)
+            phone.hang_up()
+            call.wait_for_end()
+            incoming = other.place_call("sip:phone@127.0.0.1:5060")
+            phone.bell.wait_for(True)
+            phone.lift()
+            talk(phone, incoming)
