@@ -1,0 +1,228 @@
+import pytest
+
+from agent.core.actions import (
+    Answer,
+    Bell,
+    Cause,
+    Forward,
+    RefreshLocation,
+    Reject,
+    Rejection,
+    Ring,
+    SendDtmf,
+    SendProbe,
+)
+from agent.core.events import (
+    ControlReceived,
+    Ended,
+    Ending,
+    Heard,
+    ProbeAnswered,
+    WindowRestored,
+)
+from agent.core.state import Tone
+from tests.support.core_phone import HOLD, CorePhone, calling, dial_plan, held, held_on_hook
+
+BUSY = Reject(-1, Rejection.BUSY)
+HUNG_UP = Ended(-1, Ending.HUNG_UP)
+UNREACHABLE = [{"do_not_disturb": True}, {"forward_always": "200"}]
+
+
+def replies(phone):
+    return phone.sent(Ring, Answer, Reject, Forward)
+
+
+def after_an_emergency_call(**settings):
+    return calling(**settings).answers(domains=("psap.example",)).hang_up().forget()
+
+
+def test_a_call_rings_until_it_is_answered():
+    phone = CorePhone().is_called()
+    assert phone.bell is Bell.ORDINARY and not phone.microphone
+    phone.lift()
+    assert replies(phone) == [Ring(-1), Answer(-1)] and phone.bell is None and phone.microphone
+
+
+def test_the_bell_stops_when_that_caller_gives_up():
+    phone = CorePhone().is_called()
+    assert phone.post(Ended(-7, Ending.HUNG_UP)).bell is Bell.ORDINARY
+    assert phone.post(HUNG_UP).bell is None
+    assert phone.lift().tone is Tone.DIAL
+
+
+def test_a_call_rings_for_three_minutes_at_most():
+    phone = CorePhone().is_called().wait(179.9)
+    assert phone.bell is Bell.ORDINARY
+    assert replies(phone.wait(0.1))[-1] == Reject(-1, Rejection.UNAVAILABLE) and phone.bell is None
+
+
+def test_a_phone_that_is_in_use_or_not_to_be_disturbed_is_busy():
+    assert replies(CorePhone().lift().is_called()) == [BUSY]
+    assert replies(CorePhone(do_not_disturb=True).is_called()) == [BUSY]
+
+
+def test_calls_are_forwarded_always_when_busy_or_on_no_answer():
+    forwarded = Forward(-1, "200")
+    assert replies(CorePhone(forward_always="200").is_called()) == [forwarded]
+    assert replies(CorePhone(forward_busy="200").is_called()) == [Ring(-1)]
+    assert replies(CorePhone(forward_busy="200").lift().is_called()) == [forwarded]
+    phone = CorePhone(forward_no_answer="200").is_called().wait(19.9)
+    assert replies(phone) == [Ring(-1)] and replies(phone.wait(0.1))[1:] == [forwarded]
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        "911",
+        "9911",
+        "sip:911@example.org",
+        "tel:911;phone-context=+1",
+        "sip:112;a=b@example.org:5060",
+    ],
+)
+def test_no_call_is_forwarded_to_an_emergency_number(target):
+    phone = CorePhone(forward_always=target).is_called()
+    assert replies(phone) == [Reject(-1, Rejection.UNAVAILABLE)]
+
+
+def test_an_emergency_number_replaces_a_call_that_came_in_as_the_caller_lifted():
+    phone = CorePhone().is_called().lift().dial("911")
+    assert phone.byes == [Cause.EMERGENCY] and phone.emergency_calls == ["911"]
+    assert len(phone.sent(RefreshLocation)) == 1
+
+
+@pytest.mark.parametrize("finish", [lambda it: it.dial("#"), lambda it: it.wait(1.5)])
+def test_so_does_a_number_that_waits(finish):
+    phone = CorePhone(dial_plan("NO")).is_called().lift().dial("911")
+    assert phone.emergency_calls == [] and finish(phone).emergency_calls == ["911"]
+
+
+@pytest.mark.parametrize("keys", ["5911", "9#11", "#911"])
+def test_later_digits_are_only_dtmf(keys):
+    phone = CorePhone().is_called().lift().dial(keys).wait(60)
+    assert phone.emergency_calls == [] and len(phone.sent(SendDtmf)) == 4
+
+
+def test_keys_that_are_far_apart_make_no_emergency_number():
+    assert CorePhone().is_called().lift().dial("1").wait(15).dial("12").emergency_calls == []
+
+
+def test_the_digits_count_though_the_incoming_call_drops_between_them():
+    phone = CorePhone(dial_plan(complete=["x"])).is_called().lift().dial("9").post(HUNG_UP)
+    assert phone.dial("1").wait(10).dial("1").emergency_calls == ["911"]
+    phone = CorePhone(dial_plan("NO")).is_called().lift().dial("911").post(HUNG_UP)
+    assert phone.wait(1.5).emergency_calls == ["911"]
+
+
+@pytest.mark.parametrize("number", ["911", "112"])
+def test_a_key_pressed_for_a_menu_neither_dials_nor_spoils_the_next_number(number):
+    phone = CorePhone().is_called().lift().dial("1").post(HUNG_UP).wait(60)
+    assert phone.tone is Tone.BUSY and phone.ordinary_calls == []
+    assert phone.dial(number).emergency_calls == [number]
+
+
+@pytest.mark.parametrize("settings", UNREACHABLE)
+def test_every_call_rings_until_thirty_minutes_after_an_emergency_call(settings):
+    phone = held(**settings).wait(3600).ends().hang_up().wait(1799.9).is_called()
+    assert replies(phone) == [Ring(-1)]
+    assert Ring(-2) not in replies(phone.post(HUNG_UP).wait(0.1).is_called(marked=True))
+
+
+@pytest.mark.parametrize("settings", UNREACHABLE)
+def test_the_window_outlives_a_restart(settings):
+    phone = CorePhone(**settings).post(WindowRestored(100, ("psap.example",))).wait(99.9)
+    assert phone.is_called(domains=("psap.example",)).bell is Bell.CALLBACK and not phone.lamp
+    assert not phone.wait(0.1).state.callback_window
+
+
+def test_in_the_window_no_call_is_forwarded():
+    settings = {"forward_busy": "200", "forward_no_answer": "200"}
+    phone = after_an_emergency_call(**settings).is_called().is_called().wait(180)
+    assert replies(phone) == [
+        Ring(-1),
+        Reject(-2, Rejection.BUSY),
+        Reject(-1, Rejection.UNAVAILABLE),
+    ]
+
+
+def test_a_callback_is_not_forwarded_though_the_window_closes_as_it_rings():
+    phone = after_an_emergency_call(forward_no_answer="200").wait(1790).is_called(marked=True)
+    assert phone.wait(200).sent(Forward) == []
+
+
+@pytest.mark.parametrize(
+    ("call", "bell"),
+    [
+        ({"marked": True}, Bell.CALLBACK),
+        ({"domains": ("example.org", "psap.example")}, Bell.CALLBACK),
+        ({"domains": ("desk.psap.example",)}, Bell.CALLBACK),
+        ({"domains": ("notpsap.example",)}, Bell.ORDINARY),
+    ],
+)
+def test_a_callback_has_its_own_cadence_inside_the_window_only(call, bell):
+    assert after_an_emergency_call().is_called(**call).bell is bell
+    assert after_an_emergency_call().wait(1800).is_called(**call).bell is Bell.ORDINARY
+
+
+def test_the_psap_of_an_earlier_call_is_still_recognised():
+    phone = after_an_emergency_call().lift().dial("911").answers(domains=("fire.example",))
+    assert phone.hang_up().is_called(domains=("psap.example",)).bell is Bell.CALLBACK
+
+
+def test_a_callback_neither_answers_itself_nor_holds():
+    phone = after_an_emergency_call(hold="negotiated").is_called(marked=True).wait(60)
+    assert replies(phone) == [Ring(-1)] and not phone.microphone
+    assert phone.lift().post(ControlReceived(-1, HOLD)).hang_up().byes == [Cause.HUNG_UP]
+
+
+def test_a_callback_displaces_a_ringing_call_and_rings_for_its_full_time():
+    phone = after_an_emergency_call().is_called().wait(179).is_called(marked=True).wait(179)
+    assert replies(phone) == [Ring(-1), BUSY, Ring(-2)] and phone.bell is Bell.CALLBACK
+
+
+@pytest.mark.parametrize("answer", [lambda it: it.dial("#"), lambda it: it.hang_up().lift()])
+def test_a_callback_reaches_a_caller_who_still_holds_the_handset(answer):
+    phone = calling().ends(Ending.FAILED).is_called(marked=True)
+    assert phone.bell is Bell.CALLBACK and phone.tone is None and not phone.microphone
+    assert replies(answer(phone.dial("55").wait(10))) == [Ring(-1), Answer(-1)]
+
+
+def test_a_ringing_call_gives_way_to_what_the_caller_dials():
+    phone = calling().ends().is_called(marked=True).dial("911")
+    assert replies(phone)[-1] == BUSY and phone.emergency_calls == ["911"]
+    phone = calling().ends().is_called().dial("555#")
+    assert replies(phone)[-1] == BUSY and phone.ordinary_calls == ["555"]
+
+
+def test_during_an_emergency_call_other_calls_are_busy_and_not_forwarded():
+    assert held(forward_always="200").is_called().actions == [BUSY]
+    assert calling().is_called(marked=True).actions == [BUSY]
+
+
+@pytest.mark.parametrize("sign_of_life", [ProbeAnswered, Heard])
+def test_a_callback_gets_486_while_the_held_call_is_alive(sign_of_life):
+    phone = held_on_hook().is_called(marked=True).far_end(sign_of_life).wait(2)
+    assert replies(phone) == [BUSY] and phone.byes == [] and phone.lamp
+
+
+def test_a_callback_rings_once_the_held_call_fails_its_probe():
+    phone = held().is_called(marked=True).hang_up().wait(1.999)
+    assert replies(phone) == []
+    phone.wait(0.001)
+    assert phone.byes == [Cause.PROBE_FAILED] and phone.bell is Bell.CALLBACK and not phone.lamp
+
+
+def test_a_flood_of_callbacks_sends_one_probe():
+    phone = held_on_hook()
+    for _ in range(50):
+        phone.is_called(marked=True)
+    assert len(phone.sent(SendProbe)) == 1 and len(phone.sent(Reject)) == 49
+
+
+def test_a_callback_that_gives_up_takes_its_probe_with_it():
+    assert held_on_hook().is_called(marked=True).post(HUNG_UP).wait(10).byes == []
+
+
+def test_dialling_again_comes_before_a_waiting_callback():
+    phone = held().is_called(marked=True).dial("911").wait(2)
+    assert replies(phone) == [BUSY] and phone.emergency_calls == ["911"]

@@ -1,0 +1,253 @@
+import pytest
+
+from agent.core.actions import (
+    Bell,
+    Cause,
+    EmergencyEnded,
+    Presence,
+    RefreshLocation,
+    SendDtmf,
+    SendProbe,
+    SetAudio,
+    SetPresence,
+    SignalHook,
+)
+from agent.core.events import (
+    Alert,
+    ControlReceived,
+    Ending,
+    Heard,
+    HookSignalled,
+    ProbeAnswered,
+    Retargeted,
+    RingbackRequested,
+    TimerExpired,
+)
+from agent.core.inputs import OVERRIDE_BUTTON, KeyDown, KeyUp
+from agent.core.state import Tone
+from agent.core.timers import Timer
+from tests.support.core_phone import (
+    HOLD,
+    RELEASE,
+    CorePhone,
+    calling,
+    dial_plan,
+    held,
+    held_on_hook,
+)
+
+MOMENT = 0.001
+
+
+def ends_after(phone, seconds, cause):
+    assert phone.wait(seconds - MOMENT).byes == []
+    assert phone.wait(MOMENT).byes == [cause]
+    assert not phone.lamp
+
+
+def test_an_abandoned_call_is_given_up_after_three_minutes_unanswered():
+    ends_after(calling().rings(HOLD).wait(600).hang_up(), 180, Cause.UNANSWERED)
+
+
+def test_a_hang_up_before_the_answer_is_corrected_even_if_the_handset_is_up_again():
+    phone = calling().rings(HOLD).hang_up().lift().answers()
+    assert phone.presence is Presence.ACTIVE and len(phone.sent(SignalHook)) == 1
+
+
+def test_a_call_that_was_never_hung_up_needs_no_reinvite():
+    assert calling().rings(HOLD).answers().sent(SignalHook) == []
+
+
+def test_hanging_up_cuts_the_microphone_before_it_signals():
+    phone = held().hang_up()
+    assert phone.actions[:3] == [
+        SetAudio(earpiece=False, microphone=False),
+        SetPresence(Presence.SUSPENDED),
+        SignalHook(phone.call),
+    ]
+
+
+def test_hold_that_only_the_configuration_asked_for_is_signalled_as_inactive():
+    assert calling(hold="answered").answers().hang_up().presence is Presence.INACTIVE
+
+
+def test_lifting_stops_the_bell_restores_audio_and_signals():
+    phone = held_on_hook().far_end(RingbackRequested, Alert.EXPLICIT).lift()
+    assert phone.bell is None and phone.tone is None and phone.microphone
+    assert phone.presence is Presence.ACTIVE and len(phone.sent(SignalHook)) == 1
+
+
+def test_a_repeated_hook_report_changes_nothing():
+    assert held().lift().actions == held_on_hook().hang_up().actions == []
+
+
+@pytest.mark.parametrize("accepted", [True, False])
+def test_a_hook_that_moves_during_a_reinvite_is_signalled_after_it(accepted):
+    phone = held().hang_up().lift().hang_up().lift()
+    assert len(phone.sent(SignalHook)) == 1
+    assert len(phone.far_end(HookSignalled, accepted).sent(SignalHook)) == 2
+    assert len(phone.far_end(HookSignalled, True).wait(60).sent(SignalHook)) == 2
+
+
+def test_a_refused_reinvite_is_repeated_until_it_is_accepted():
+    phone = held().hang_up()
+    for _ in range(5):
+        assert phone.forget().far_end(HookSignalled, False).wait(2.1).sent(SignalHook) == []
+        assert len(phone.wait(1.9).sent(SignalHook)) == 1
+    phone.forget().far_end(HookSignalled, True).wait(60)
+    assert phone.sent(SignalHook) == phone.byes == []
+
+
+def test_a_refusal_of_no_reinvite_is_ignored():
+    assert held().far_end(HookSignalled, False).wait(60).actions == []
+
+
+@pytest.mark.parametrize("alert", Alert)
+def test_ringback_on_hook_rings_for_sixty_seconds(alert):
+    phone = held_on_hook().far_end(RingbackRequested, alert)
+    assert phone.wait(60 - MOMENT).bell is Bell.RINGBACK and not phone.microphone
+    assert phone.wait(MOMENT).bell is None and phone.lamp
+
+
+def test_a_second_ringback_rings_for_a_full_time():
+    phone = held_on_hook().far_end(RingbackRequested, Alert.EXPLICIT).wait(50)
+    assert phone.far_end(RingbackRequested, Alert.EXPLICIT).wait(59).bell is Bell.RINGBACK
+
+
+def test_ringback_off_hook_howls_for_three_seconds():
+    phone = held().far_end(RingbackRequested, Alert.EXPLICIT)
+    assert phone.wait(3 - MOMENT).tone is Tone.HOWLER and phone.bell is None
+    assert phone.wait(MOMENT).tone is None
+
+
+def test_the_howler_never_sounds_within_two_seconds_of_lifting():
+    phone = held_on_hook().lift().wait(2 - MOMENT)
+    assert phone.far_end(RingbackRequested, Alert.EXPLICIT).tone is None
+    assert phone.wait(MOMENT).far_end(RingbackRequested, Alert.EXPLICIT).tone is Tone.HOWLER
+
+
+def test_revived_media_does_not_howl():
+    assert held().far_end(RingbackRequested, Alert.MEDIA_REVIVED).actions == []
+
+
+def test_ringback_needs_hold():
+    assert calling().answers().wait(5).far_end(RingbackRequested, Alert.EXPLICIT).tone is None
+    phone = held().far_end(RingbackRequested, Alert.EXPLICIT)
+    assert phone.far_end(ControlReceived, RELEASE).tone is None
+
+
+def test_keys_go_to_the_psap_but_the_override_button_is_no_dtmf():
+    phone = held().dial("5*#").press(OVERRIDE_BUTTON)
+    assert [action.key for action in phone.sent(SendDtmf)] == ["5", "*", "#"]
+
+
+@pytest.mark.parametrize("keys", ["911", "9911", "112", "5#4911", "99911"])
+def test_dialling_again_replaces_a_call_that_is_silent_for_two_seconds(keys):
+    phone = held().dial(keys)
+    assert phone.sent(SendProbe) == [SendProbe(phone.call)] and phone.sent(RefreshLocation)
+    ends_after(phone, 2, Cause.PROBE_FAILED)
+    assert phone.emergency_calls == [keys[-3:]] and phone.microphone
+
+
+def test_dialling_again_replaces_a_dialog_that_is_gone_at_once():
+    assert held().dial("911").ends(Ending.GONE).emergency_calls == ["911"]
+
+
+@pytest.mark.parametrize("sign_of_life", [ProbeAnswered, Heard, Retargeted])
+def test_dialling_again_keeps_a_call_that_is_alive(sign_of_life):
+    phone = held().dial("911").wait(1.9).far_end(sign_of_life).wait(60)
+    assert phone.byes == phone.emergency_calls == []
+
+
+def test_a_call_that_is_answered_during_the_probe_is_alive():
+    assert calling().rings(HOLD).dial("911").answers().wait(60).byes == []
+
+
+def test_frantic_dialling_does_not_put_off_the_new_call():
+    ends_after(held().dial("911").wait(1.5).dial("911"), 0.5, Cause.PROBE_FAILED)
+
+
+def test_dialling_again_does_not_cost_a_queued_caller_their_place():
+    phone = calling().rings().dial("911").wait(600)
+    assert phone.sent(SendProbe) == phone.byes == []
+
+
+def test_hanging_up_abandons_a_number_that_was_dialled_again():
+    phone = held().dial("911").hang_up().wait(10)
+    assert phone.byes == phone.emergency_calls == []
+
+
+def test_keys_on_hook_dial_nothing():
+    assert held_on_hook().dial("911").sent(SendProbe) == []
+
+
+def test_a_number_is_not_lost_when_the_call_ends_in_the_middle_of_it():
+    assert held().dial("91").ends(Ending.GONE).dial("1").emergency_calls == ["911"]
+
+
+@pytest.mark.parametrize("key", ["#", OVERRIDE_BUTTON])
+@pytest.mark.parametrize("start", [held, held_on_hook, lambda: calling().rings(HOLD)])
+def test_the_override_takes_three_seconds_on_or_off_hook(start, key):
+    ends_after(start().post(KeyDown(key)), 3, Cause.OVERRIDE)
+
+
+def test_the_override_is_the_configured_key_and_time():
+    phone = held(override_key="*", override_s=5).press("#", 10)
+    ends_after(phone.post(KeyDown("*")), 5, Cause.OVERRIDE)
+
+
+def test_broken_presses_do_not_add_up():
+    assert held().press("#", 2.9).press("#", 2.9).wait(60).byes == []
+
+
+def test_other_keys_and_the_hook_do_not_break_a_press():
+    ends_after(held().post(KeyDown("#")).wait(1).press("5").hang_up(), 2, Cause.OVERRIDE)
+
+
+def test_a_key_that_is_stuck_since_before_the_call_does_not_override():
+    phone = CorePhone(dial_plan("NO")).lift().dial("911").post(KeyDown("#")).answers(HOLD)
+    assert phone.wait(60).post(KeyUp("#")).byes == [] and phone.lamp
+
+
+def test_a_long_press_does_not_end_a_conversation_that_is_not_held():
+    phone = calling().answers().post(KeyDown("#")).wait(3).far_end(ControlReceived, HOLD)
+    assert phone.wait(60).byes == []
+
+
+def test_a_timer_that_was_stopped_on_its_way_does_nothing():
+    assert held().press("#", 1).forget().post(TimerExpired(Timer.OVERRIDE)).actions == []
+
+
+@pytest.mark.parametrize("ending", Ending)
+def test_the_end_of_the_dialog_unlocks_and_stops_the_bell(ending):
+    phone = held_on_hook().far_end(RingbackRequested, Alert.EXPLICIT).ends(ending)
+    assert not phone.lamp and phone.bell is None and phone.byes == []
+    assert phone.sent(EmergencyEnded) == [EmergencyEnded(ending.value)]
+
+
+def test_a_failed_call_gives_reorder_tone_and_can_be_dialled_again():
+    phone = calling().ends(Ending.FAILED)
+    assert phone.tone is Tone.REORDER and not phone.microphone
+    assert phone.dial("911").emergency_calls == ["911"]
+
+
+def test_the_hold_limit_ends_a_call_that_is_alive():
+    phone = held_on_hook()
+    for _ in range(26):
+        phone.wait(100).far_end(Heard)
+    ends_after(phone, 100, Cause.HOLD_LIMIT)
+
+
+def test_the_hold_limit_counts_from_the_latest_hang_up():
+    ends_after(held_on_hook(hold_limit_s=60).wait(50).lift().hang_up(), 60, Cause.HOLD_LIMIT)
+
+
+@pytest.mark.parametrize("sign_of_life", [Heard, ProbeAnswered])
+def test_five_minutes_of_silence_on_hook_unlock(sign_of_life):
+    phone = held_on_hook().wait(200).far_end(sign_of_life).forget()
+    ends_after(phone, 300, Cause.SILENCE)
+    assert len(phone.sent(SendProbe)) >= 10
+
+
+def test_no_timer_ends_a_call_while_the_handset_is_up():
+    assert held().wait(86400).byes == calling().wait(86400).byes == []

@@ -1,0 +1,134 @@
+"""The pure core on a fake clock, with the adapters' view of it."""
+
+from agent.core import actions as a
+from agent.core import events as e
+from agent.core import machine
+from agent.core.dialplan import DialPlan
+from agent.core.inputs import HookChanged, KeyDown, KeyUp
+from agent.core.numbers import emergency_numbers
+from agent.core.policy import HoldMode, Policy
+from agent.core.state import Control, State
+from agent.countries import country as country_of
+
+HOLD, RELEASE = Control.HOLD, Control.RELEASE
+
+
+def dial_plan(country="US", configured=(), offered=(), visited=None, **rules):
+    home = country_of(country)
+    rules = {"prefixes": home.prefixes, "test_numbers": home.test_numbers} | rules
+    return DialPlan(emergency_numbers(country, configured, offered, visited), **rules)
+
+
+class CorePhone:
+    """Every verb returns the phone. `call` is the latest call that it placed."""
+
+    def __init__(self, plan=None, hold="negotiated", slow_location=False, **settings):
+        self.policy = Policy(plan or dial_plan(), HoldMode(hold), **settings)
+        self.state = State()
+        self.actions = []
+        self.call = self.tone = self.bell = None
+        self.microphone = self.lamp = False
+        self.presence = a.Presence.ACTIVE
+        self._slow_location = slow_location
+        self._now_ms, self._deadlines, self._incoming = 0, {}, 0
+
+    def post(self, event):
+        self.state, actions = machine.step(self.policy, self.state, event)
+        self.actions += actions
+        for action in actions:
+            self._perform(action)
+        if a.RefreshLocation() in actions and not self._slow_location:
+            self.post(e.LocationRefreshed())
+        return self
+
+    def wait(self, seconds):
+        end = self._now_ms + round(seconds * 1000)
+        while due := [timer for timer, at in self._deadlines.items() if at <= end]:
+            timer = min(due, key=self._deadlines.get)
+            self._now_ms = self._deadlines.pop(timer)
+            self.post(e.TimerExpired(timer))
+        self._now_ms = end
+        return self
+
+    def sent(self, *kinds):
+        return [action for action in self.actions if isinstance(action, kinds)]
+
+    def forget(self):
+        self.actions = []
+        return self
+
+    @property
+    def byes(self):
+        """The cause of each BYE or CANCEL."""
+        return [action.cause for action in self.sent(a.HangUp)]
+
+    @property
+    def emergency_calls(self):
+        return [action.number.digits for action in self.sent(a.PlaceEmergencyCall)]
+
+    @property
+    def ordinary_calls(self):
+        return [action.number for action in self.sent(a.PlaceCall)]
+
+    def lift(self):
+        return self.post(HookChanged(True))
+
+    def hang_up(self):
+        return self.post(HookChanged(False))
+
+    def press(self, key, seconds=0):
+        return self.post(KeyDown(key)).wait(seconds).post(KeyUp(key))
+
+    def dial(self, keys):
+        for key in keys:
+            self.press(key)
+        return self
+
+    def far_end(self, kind, *details, **more):
+        return self.post(kind(self.call, *details, **more))
+
+    def rings(self, control=None, early_media=False):
+        return self.far_end(e.Progress, early_media, control)
+
+    def answers(self, control=None, domains=()):
+        return self.far_end(e.Answered, control, domains)
+
+    def ends(self, ending=e.Ending.HUNG_UP):
+        return self.far_end(e.Ended, ending)
+
+    def is_called(self, marked=False, domains=()):
+        """Incoming calls are -1, -2 and so on."""
+        self._incoming -= 1
+        return self.post(e.Incoming(self._incoming, marked, domains))
+
+    def _perform(self, action):
+        match action:
+            case a.StartTimer(timer, seconds):
+                self._deadlines[timer] = self._now_ms + round(seconds * 1000)
+            case a.StopTimer(timer):
+                del self._deadlines[timer]
+            case a.PlaceCall() | a.PlaceEmergencyCall():
+                self.call = action.call
+            case a.SetAudio():
+                self.microphone = action.microphone
+            case a.SetPresence():
+                self.presence = action.presence
+            case a.SetTone():
+                self.tone = action.tone
+            case a.SetBell():
+                self.bell = action.bell
+            case a.SetLamp():
+                self.lamp = action.lit
+
+
+def calling(**settings):
+    return CorePhone(**settings).lift().dial("911").forget()
+
+
+def held(**settings):
+    """Off-hook, in a call that the PSAP has answered and asked to hold."""
+    return calling(**settings).answers(HOLD).wait(5).forget()
+
+
+def held_on_hook(**settings):
+    return held(**settings).hang_up().far_end(e.HookSignalled, True).forget()
