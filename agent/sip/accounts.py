@@ -126,6 +126,8 @@ class Accounts:
         nat.sipOutboundUse = 0
         # The listening port outlasts a TCP connection. By TLS, the connection is all there is.
         nat.contactUseSrcPort = int(any("transport=tls" in route for route in profile.routes[:1]))
+        if profile.transport != pj.PJSUA_INVALID_ID:
+            nat.contactRewriteUse = 2  # 1 compares addresses that a build without IPv6 aborts on
         nat.udpKaIntervalSec = round(config.keepalive_s)
         nat.sipStunUse = nat.mediaStunUse = pj.PJSUA_STUN_USE_DISABLED
         self._set_media(settings.mediaConfig, profile)
