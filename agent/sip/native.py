@@ -1,7 +1,7 @@
 """The parts of pjsip that pjsua2 does not expose, reached through its exported C symbols.
 
-Only functions with plain arguments are called, and the settings structure is checked before it
-is written. Each function here does nothing, and returns False, on a build that hides its symbols.
+Only functions with plain arguments are called, and the settings are checked before they are
+written. Each function here does nothing, and returns False, on a build that hides its symbols.
 """
 
 import ctypes
@@ -52,21 +52,21 @@ def _load() -> ctypes.CDLL:
 _library = _load()
 
 
-def _functions(*names: str) -> list[Callable[..., Any]] | None:
+def functions(*names: str) -> list[Callable[..., Any]] | None:
     try:
         return [getattr(_library, name) for name in names]
     except AttributeError:
         return None
 
 
-def _pointer_from(function: Any, *arguments: object) -> c_void_p:
+def pointer_from(function: Any, *arguments: object) -> c_void_p:
     function.restype = c_void_p
     return c_void_p(function(*arguments))
 
 
 def silence_log() -> None:
     """pjsip logs digests and DTMF digits, and starts before pjsua2 can be told not to."""
-    if found := _functions("pj_log_set_level"):
+    if found := functions("pj_log_set_level"):
         found[0](0)
 
 
@@ -87,7 +87,7 @@ def protect_calls() -> bool:
 
 def use_nameserver(host: str, port: int) -> bool:
     """Make pjsip resolve names without blocking. pjsua2 can only name servers on port 53."""
-    found = _functions(
+    found = functions(
         "pjsua_get_pjsip_endpt",
         "pjsip_endpt_create_resolver",
         "pj_dns_resolver_set_ns",
@@ -96,7 +96,7 @@ def use_nameserver(host: str, port: int) -> bool:
     if not found:
         return False
     get_endpoint, create, set_server, attach = found
-    endpoint, resolver = _pointer_from(get_endpoint), c_void_p()
+    endpoint, resolver = pointer_from(get_endpoint), c_void_p()
     server = _Text(host.encode(), len(host))
     return not (
         create(endpoint, byref(resolver))
@@ -107,7 +107,7 @@ def use_nameserver(host: str, port: int) -> bool:
 
 def screen_requests(refusal: Callable[[str], int | None]) -> bool:
     """Refuse requests outside a dialog, by their method, before pjsua spends anything on them."""
-    found = _functions(
+    found = functions(
         "pjsua_get_pjsip_endpt",
         "pjsip_endpt_register_module",
         "pjsip_rx_data_get_info",
@@ -116,11 +116,11 @@ def screen_requests(refusal: Callable[[str], int | None]) -> bool:
     if not found:
         return False
     get_endpoint, register, describe, send = found
-    endpoint = _pointer_from(get_endpoint)
+    endpoint = pointer_from(get_endpoint)
 
     def screen(address: int) -> int:
         request = c_void_p(address)
-        description = ctypes.string_at(_pointer_from(describe, request))  # Request msg INVITE/...
+        description = ctypes.string_at(pointer_from(describe, request))  # Request msg INVITE/...
         status = refusal(description.partition(b"/")[0].split()[-1].decode(errors="replace"))
         if status:
             send(endpoint, request, status, None, None, None)
@@ -136,30 +136,30 @@ def screen_requests(refusal: Callable[[str], int | None]) -> bool:
 
 def respond(received: Any, status: int) -> bool:
     """Answer an in-dialog request, from within its callback, before pjsua acts on it."""
-    found = _functions("pjsip_rdata_get_dlg", "pjsip_dlg_respond")
+    found = functions("pjsip_rdata_get_dlg", "pjsip_dlg_respond")
     if not found:
         return False
     get_dialog, send = found
     request = c_void_p(int(received.pjRxData))
-    dialog = _pointer_from(get_dialog, request)
+    dialog = pointer_from(get_dialog, request)
     return bool(dialog) and not send(dialog, request, status, None, None, None)
 
 
 def stop_retransmitting(transaction: int) -> None:
     """The caller must know that the transaction has not been completed."""
-    if found := _functions("pjsip_tsx_stop_retransmit"):
+    if found := functions("pjsip_tsx_stop_retransmit"):
         found[0](c_void_p(transaction))
 
 
 def time_out(transaction: int) -> None:
     """The caller must know that the transaction has not been completed."""
-    if found := _functions("pjsip_tsx_terminate"):
+    if found := functions("pjsip_tsx_terminate"):
         found[0](c_void_p(transaction), 408)
 
 
 def forget_call(slot: int) -> bool:
     """Free the slot of a call that was hung up, and still waits for the far end to agree."""
-    found = _functions(
+    found = functions(
         "acquire_call", "pjsip_dlg_get_inv_session", "pjsip_inv_terminate", "pjsip_dlg_dec_lock"
     )
     if not found:
@@ -168,27 +168,12 @@ def forget_call(slot: int) -> bool:
     call, dialog = c_void_p(), c_void_p()
     if acquire(b"forget_call", slot, byref(call), byref(dialog)):
         return False
-    if session := _pointer_from(get_session, dialog):
+    if session := pointer_from(get_session, dialog):
         terminate(session, 487, 1)
     unlock(dialog)
     return True
 
 
 def calls_in_slots() -> int | None:
-    found = _functions("pjsua_call_get_count")
+    found = functions("pjsua_call_get_count")
     return int(found[0]()) if found else None
-
-
-def _first_byte(vector: Any) -> int:
-    """A std::vector begins with the address of its elements."""
-    return c_void_p.from_address(int(vector.this)).value or 0
-
-
-# Copying a frame through SWIG, element by element, takes a hundred times as long.
-def vector_bytes(vector: Any, length: int) -> bytes:
-    return ctypes.string_at(_first_byte(vector), length)
-
-
-def fill_vector(vector: Any, content: bytes) -> None:
-    vector.resize(len(content))
-    ctypes.memmove(_first_byte(vector), content, len(content))

@@ -8,41 +8,17 @@ from typing import Any
 import pjsua2 as pj
 
 from agent.audio.drivers import open_handset
-from agent.audio.handset import FRAME_BYTES, FRAME_MS, SAMPLE_RATE, Handset
+from agent.audio.handset import SAMPLE_RATE
 from agent.config.board import AudioConfig
 from agent.countries import Burst, Bursts
-from agent.sip import native
-from agent.sip.pump import guarded
+from agent.errors import UserError
+from agent.sip.audio_clock import AudioClock
 
 log = logging.getLogger(__name__)
 
 TONE_VOLUME = 5000
 LOUD_VOLUME = 16000
 IDLE_AFTER_S = 1.0  # the bridge finishes removing a call only while its clock runs
-_SILENCE = bytes(FRAME_BYTES)
-
-
-class _HandsetPort(pj.AudioMediaPort):  # type: ignore[misc]
-    """Its callbacks run on the audio clock's thread."""
-
-    def __init__(self, handset: Handset) -> None:
-        super().__init__()
-        self._handset = handset
-        audio = pj.MediaFormatAudio()
-        audio.type = pj.PJMEDIA_TYPE_AUDIO
-        audio.clockRate, audio.channelCount, audio.bitsPerSample = SAMPLE_RATE, 1, 16
-        audio.frameTimeUsec = FRAME_MS * 1000
-        self.createPort("handset", audio)
-
-    @guarded
-    def onFrameRequested(self, frame: Any) -> None:
-        frame.type = pj.PJMEDIA_FRAME_TYPE_AUDIO
-        native.fill_vector(frame.buf, self._handset.read() or _SILENCE)
-
-    @guarded
-    def onFrameReceived(self, frame: Any) -> None:
-        whole = frame.size == FRAME_BYTES
-        self._handset.write(native.vector_bytes(frame.buf, FRAME_BYTES) if whole else _SILENCE)
 
 
 class Sound:
@@ -56,7 +32,12 @@ class Sound:
         self._card = _own_card(devices, config)
         self._card_problem: str | None = None
         self._handset = open_handset(config) if self._card is None else None
-        self._port = _HandsetPort(self._handset) if self._handset else devices.getCaptureDevMedia()
+        self._clock: AudioClock | None = None
+        try:
+            self._clock = AudioClock(self._handset) if self._handset else None
+        except UserError as error:
+            self._card_problem = str(error)
+        self._port = devices.getCaptureDevMedia()
         self._tones, self._signals = _tone_generator(), _tone_generator()
         self._tones.startTransmit(self._port)
         self._port.adjustTxLevel(0)
@@ -65,7 +46,7 @@ class Sound:
 
     @property
     def problem(self) -> str | None:
-        return self._handset.problem if self._handset else self._card_problem
+        return self._card_problem or (self._handset.problem if self._handset else None)
 
     def switch(self, earpiece: bool, microphone: bool) -> None:
         self._port.adjustTxLevel(float(microphone))
@@ -105,7 +86,7 @@ class Sound:
         self._signals.play(_described((Burst((1004,), 500, 0),), TONE_VOLUME))
 
     def close(self) -> None:
-        self._devices.setNoDev()
+        self._stop_clock()
         if self._handset:
             self._handset.close()
 
@@ -117,12 +98,14 @@ class Sound:
             self._stopping = asyncio.get_running_loop().call_later(IDLE_AFTER_S, self._stop_clock)
         elif not self._running or (self._lifted and self._card_problem):
             self._running = True
-            if not self._open_card():
+            if self._clock:
+                self._clock.start()
+            elif not self._open_card():
                 self._devices.setNullDev()
 
     def _stop_clock(self) -> None:
         self._running = False
-        self._devices.setNoDev()
+        self._clock.stop() if self._clock else self._devices.setNoDev()
 
     def _open_card(self) -> bool:
         if self._card is None:

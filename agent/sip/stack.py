@@ -1,6 +1,7 @@
 """The pjsua2 endpoint: its settings, codecs and transports."""
 
 import logging
+import os
 import socket
 from collections import defaultdict
 from collections.abc import Callable
@@ -49,13 +50,16 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
         self._transport_ids: dict[tuple[str, bool], int] = {}
 
         native.silence_log()
+        # libCreate looks up the host's own name, and would wait for a dead name server. This
+        # stops the C library from asking DNS at all; agent.nameserver does not use it.
+        os.environ["RES_OPTIONS"] = "attempts:0"
         self.libCreate()
         self.libInit(_settings())
         self.pump = Pump(self.libHandleEvents)
         if not native.protect_calls():
             self._warn("this pjsua2 build would end a held call after 32 s without a reply")
         if not (nameserver_port and native.use_nameserver("127.0.0.1", nameserver_port)):
-            self._warn("this pjsua2 build waits for DNS when the far end gives a host name")
+            self._warn("this pjsua2 build cannot reach a far end that gives a host name")
         self.doorkeeper = Doorkeeper()
         if not self.doorkeeper.screening:
             self._warn("a flood of incoming calls would crash this pjsua2 build")

@@ -1,12 +1,16 @@
 """Starting, stopping and reloading the daemon."""
 
 import os
+import select
 import signal
+import socket
 import subprocess
 import sys
 import time
 
+from hil.targets.pty import PtyTarget
 from tests.support.calls import ACCOUNT, dial, hang_up_held, held_call
+from tests.support.netns import Host, isolated
 
 
 def wait_for_restart(phone, since):
@@ -70,3 +74,14 @@ def test_without_pjsua2_the_message_says_what_to_do(tmp_path):
     assert done.returncode == 2
     assert "Python 3.11 or 3.12" in done.stderr
     assert "python3-pjsua2" in done.stderr
+
+
+@isolated
+def test_the_systems_name_server_is_not_asked_for_the_hosts_own_name(tmp_path):
+    (tmp_path / "resolv.conf").write_text("nameserver 127.0.0.1\n")
+    Host.here().run("mount", "--bind", tmp_path / "resolv.conf", "/etc/resolv.conf")
+    unknown_name = "unshare", "--uts", "sh", "-c", 'hostname phone.example && exec "$@"', "sh"
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as hanging_server:
+        hanging_server.bind(("127.0.0.1", 53))
+        with PtyTarget(prefix=unknown_name):
+            assert select.select([hanging_server], [], [], 0)[0] == []

@@ -1,0 +1,57 @@
+"""`make benchmark`: the figures of docs/performance.md, beside baresip's. Exits 1 on a miss."""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.benchmark import measures
+from tests.support.netns import isolated
+
+MEASURES = (measures.dialling, measures.hook, measures.footprint)
+# The figure, its label and unit, and its target: a number, or a multiple of baresip's figure.
+ROWS = (
+    ("dial", "Last key down to INVITE on the wire, median", "ms", "3x"),
+    ("first dial", "The same, for the first call after start", "ms", None),
+    ("lift", "Lift to the caller's voice at the PSAP, 99th percentile", "ms", 60),
+    ("cut", "Hang-up to the last voice at the PSAP, worst", "ms", 20),
+    ("call", "CPU in a G.711 call", "%", "2x"),
+    ("idle", "CPU while idle", "%", 0.3),
+    ("memory", "Resident memory in a call, all features on", "MB", 55),
+    ("start", "Start to READY=1, median", "s", 0.5),
+)
+
+
+def measured(measure):
+    with tempfile.TemporaryDirectory() as name:
+        result = Path(name, "figures.json")
+        isolated(lambda: result.write_text(json.dumps(measure(Path(name)))))()
+        return json.loads(result.read_text())
+
+
+def main(chosen):
+    figures = {}
+    for measure in MEASURES:
+        if not chosen or measure.__name__ in chosen:
+            print(f"measuring {measure.__name__}...", file=sys.stderr)
+            figures |= measured(measure)
+    print("| Measure | sosphone | baresip | Target | Met |\n|---|---|---|---|---|")
+    missed = False
+    for name, label, unit, target in ROWS:
+        if name in figures:
+            ours, theirs = figures[name], figures.get(f"baresip {name}")
+            relative = isinstance(target, str)
+            limit = float(target[:-1]) * theirs if relative else target
+            missed |= bool(limit and ours > limit)
+            cells = (
+                label,
+                f"{ours:.3g} {unit}",
+                f"{theirs:.3g} {unit}" if theirs else "",
+                f"{target} baresip" if relative else f"{target} {unit}" if target else "",
+                "" if limit is None else "yes" if ours <= limit else "NO",
+            )
+            print(f"| {' | '.join(cells)} |")
+    return int(missed)
+
+
+sys.exit(main(sys.argv[1:]))

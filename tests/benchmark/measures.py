@@ -1,0 +1,134 @@
+"""Each measurement. They run in a network namespace, where DHCP and LLDP can be real."""
+
+import random
+import statistics
+import time
+from contextlib import ExitStack, closing, contextmanager
+
+from hil.location_server import LocationServer
+from hil.psap.centre import Psap
+from hil.targets.pty import PtyTarget
+from tests.benchmark.meters import Stopwatch, cpu_percent, resident_mb
+from tests.support.baresip import Baresip
+from tests.support.bus import PrivateBus
+from tests.support.calls import ACCOUNT, ADDRESS, CALLER_HZ, held_call, talk
+from tests.support.lan_servers import ROUTER, Lldpd, dnsmasq, encoded, wired_phone
+from tests.support.netns import Host
+from tests.support.provider import new_authority, new_certificate
+
+DIALS, LIFTS, STARTS = 60, 200, 10
+KEY_GAP_S = 0.15
+SETTLE_S = 3
+CPU_WINDOW_S = 20
+
+
+def dialling(folder):
+    """The two take turns, so that they meet the same noise."""
+    with closing(Stopwatch()) as wire, ExitStack() as stack:
+        sip = {"proxy": f"sip:{wire.address};transport=udp"}
+        phone = stack.enter_context(PtyTarget({"sip": sip, "location": {"manual": ADDRESS}}))
+        baresip = stack.enter_context(Baresip(folder, "sip:bob@127.0.0.1", tone=700))
+        phone.lift()
+        ours, theirs = [], []
+        for _ in range(DIALS):
+            for key in "91":
+                time.sleep(KEY_GAP_S)
+                phone.press(key)
+            time.sleep(KEY_GAP_S)
+            elapsed, invite = wire.time_ms(lambda: phone.key_down("1"))
+            assert invite.part("application/pidf+xml")
+            ours.append(elapsed)
+            time.sleep(KEY_GAP_S)
+            phone.key_up("1")
+            theirs.append(wire.time_ms(lambda: baresip.command("dial", f"sip:a@{wire.address}"))[0])
+    return {
+        "dial": statistics.median(ours),
+        "first dial": ours[0],
+        "baresip dial": statistics.median(theirs),
+    }
+
+
+def hook(_):
+    chance = random.Random(1)
+    lifts, cuts = [], []
+    with Psap() as psap, PtyTarget({"sip": {"proxy": psap.uri}}) as phone:
+        call = held_call(phone, psap)
+        phone.speak(CALLER_HZ)
+        for _ in range(LIFTS):
+            time.sleep(0.1 + chance.uniform(0, 0.02))  # so the hook moves at any point of a frame
+            down = phone.hang_up()
+            time.sleep(0.1 + chance.uniform(0, 0.02))
+            voiced = [frame.at for frame in call.audio.frames.since(down) if not frame.silent]
+            cuts.append(1000 * (max(voiced, default=down) - down))
+            up = phone.lift()
+            voice = call.audio.frames.wait_for(lambda frame: not frame.silent, "voice", since=up)
+            lifts.append(1000 * (voice.at - up))
+    return {"lift": statistics.quantiles(lifts, n=100, method="inclusive")[98], "cut": max(cuts)}
+
+
+@contextmanager
+def every_feature(folder):
+    """LLDP, DHCP, HELD and LoST by TLS, DNS, D-Bus, the watchdog, a registration and SRTP."""
+    router = Host.here()
+    host, _ = wired_phone(router)
+    authority = new_authority(folder)
+    pair = new_certificate(folder, authority, "DNS:lis.example")
+    names = [f"host-record={name}.example,{ROUTER}" for name in ("lis", "proxy")]
+    dnsmasq(router, *encoded("dhcp99", ADDRESS, "dnsmasq"), *names)
+    Lldpd(router, *encoded("lldp", ADDRESS, "lldpcli"))
+    with ExitStack() as stack:
+        bus = stack.enter_context(closing(PrivateBus()))
+        bus.start()
+        psap = stack.enter_context(Psap(ROUTER))
+        numbers = {"urn:service:sos": "7777"}
+        server = LocationServer(ADDRESS, "sip:psap@proxy.example", numbers, host=ROUTER, tls=pair)
+        url = stack.enter_context(server).url.replace(ROUTER, "lis.example")
+        proxy = f"sip:proxy.example:{psap.address.port}"
+        settings = {
+            "sip": {
+                "account": ACCOUNT,
+                "proxy": proxy,
+                "listen": "0.0.0.0:5060",
+                "srtp": "optional",
+            },
+            "location": {
+                "sources": ["lldp", "dhcp", "held"],
+                "held_url": f"{url}/held",
+                "lost_url": f"{url}/lost",
+                "ca_file": str(authority[0]),
+            },
+            "nameservers": [ROUTER],
+            "dbus": "system",
+        }
+        environment = bus.environment | {"WATCHDOG_USEC": "10000000"}
+        with host.entered(), PtyTarget(settings, environment=environment) as phone:
+            phone.wait_for_log("7777")
+            phone.wait_for_log("registration: registered")
+            yield phone, psap
+
+
+def footprint(folder):
+    with every_feature(folder) as (phone, psap):
+        time.sleep(SETTLE_S)
+        idle = cpu_percent(phone.pid, CPU_WINDOW_S)
+        talk(phone, held_call(phone, psap))
+        time.sleep(SETTLE_S)
+        figures = {"idle": idle, "call": cpu_percent(phone.pid, CPU_WINDOW_S)}
+        figures["memory"] = resident_mb(phone.pid)
+        starts = []
+        for _ in range(STARTS):
+            phone.cut_power()
+            began = time.monotonic()
+            phone.power_on()
+            starts.append(time.monotonic() - began)
+    with Psap() as psap, Baresip(folder, "sip:bob@127.0.0.1", tone=700) as baresip:
+        figures["baresip idle"] = cpu_percent(baresip.pid, SETTLE_S)
+        baresip.command("dial", f"sip:psap@{psap.address}")
+        call = psap.wait_for_call()
+        call.answer()
+        call.speak(CALLER_HZ)
+        call.audio.wait_for_tone(700)
+        time.sleep(SETTLE_S)
+        figures["baresip call"] = cpu_percent(baresip.pid, CPU_WINDOW_S)
+        figures["baresip memory"] = resident_mb(baresip.pid)
+    return figures | {"start": statistics.median(starts)}
