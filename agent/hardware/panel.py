@@ -15,6 +15,8 @@ from agent.hardware.board import Report
 BAUD_RATE = 115200
 REOPEN_S = 0.25
 HELLO_S = 2.0
+# A hung panel tells nobody, and whatever the hook did meanwhile is learnt only by asking.
+PRESENCE_CHECK_S = 5.0
 LONGEST_LINE = 64
 DRAIN_S = 0.1
 
@@ -109,6 +111,10 @@ class SerialPanel:
         self._timer = self._loop.call_later(HELLO_S, self._greet_again)
         self._owe("HELLO", *self._outputs)
 
+    def _check_presence(self) -> None:
+        self._timer = self._loop.call_later(HELLO_S, self._greet_again)
+        self._owe("HELLO")
+
     def _greet_again(self) -> None:
         self._set_problem(f"the serial panel {self._path} does not answer HELLO")
         self._greet()
@@ -164,6 +170,9 @@ class SerialPanel:
         match words:
             case ["HOOK", "OFF" | "ON" as state]:
                 self._cancel_timer()
+                self._timer = self._loop.call_later(PRESENCE_CHECK_S, self._check_presence)
+                if self.problem:
+                    self._owe(*self._outputs)  # it may have missed any change
                 self._set_problem(None)
                 if self._off_hook != (state == "OFF"):
                     self._off_hook = state == "OFF"

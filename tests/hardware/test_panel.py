@@ -160,6 +160,26 @@ async def test_a_panel_that_misses_hello_is_a_problem_until_it_answers(panel, mo
 
 
 @on_a_loop
+async def test_a_panel_that_hangs_later_is_noticed_and_then_brought_up_to_date(panel, monkeypatch):
+    monkeypatch.setattr(driver, "HELLO_S", 0.05)
+    monkeypatch.setattr(driver, "PRESENCE_CHECK_S", 0.05)
+    board = panel.open()
+    await panel.lines_until("LAMP OFF")
+    panel.send(b"HOOK OFF\n")
+    assert await panel.reported(1) == [LIFTED]
+    board.set_lamp(True)
+    while not board.problem:
+        await asyncio.sleep(0.01)
+    assert "does not answer" in board.problem
+
+    monkeypatch.setattr(driver, "PRESENCE_CHECK_S", 60)
+    assert "HELLO" in await panel.lines_until("LAMP ON")
+    panel.send(b"HOOK ON\n")
+    assert (await panel.reported(1), board.problem) == ([DOWN], None)
+    assert (await panel.lines_until("LAMP ON"))[-2:] == ["RING OFF", "LAMP ON"]
+
+
+@on_a_loop
 async def test_a_second_reader_is_kept_off_the_port(panel):
     panel.open()
     assert "another program has it open" in panel.open().problem
