@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import select
 import shutil
 import signal
 import socket
@@ -10,6 +11,7 @@ import subprocess
 import tempfile
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
@@ -17,6 +19,7 @@ from hil.errors import RigError
 
 CONFIGURATION = Path(__file__).with_name("kamailio.cfg")
 TIMEOUT_S = 20.0
+POLL_S = 0.01
 
 
 class Process:
@@ -29,7 +32,7 @@ class Process:
         if program is None:
             raise RigError("kamailio is missing: run make deps")
         self._folder = Path(tempfile.mkdtemp(prefix="sosphone-kamailio-"))
-        self._printed, self._complaints = printed, list[str]()
+        self._printed, self._complaints = printed, deque[str](maxlen=20)
         control = str(self._folder / "control")
         command = [program, "-DD", "-E", "-m", "32", "--atexit=no", "-f", str(CONFIGURATION)]
         command += ["-Y", str(self._folder), "-w", str(self._folder)]
@@ -61,9 +64,11 @@ class Process:
         request = {"jsonrpc": "2.0", "id": 1, "method": method, "params": parameters}
         try:
             self._control.send(json.dumps(request).encode())
+            self._wait_until(lambda: select.select([self._control], [], [], POLL_S)[0])
             reply = json.loads(self._control.recv(65536))
-        except OSError as error:
-            raise self._failure(f"did not answer {method} ({error})") from None
+        except OSError:
+            self._reader.join(TIMEOUT_S)  # for its last words
+            raise self._failure("has stopped") from None
         if "error" in reply:
             raise self._failure(f"refused {method} ({reply['error']['message']})")
         return reply["result"]
@@ -80,15 +85,21 @@ class Process:
         shutil.rmtree(self._folder)
 
     def _connect(self, control: str) -> None:
+        self._wait_until(lambda: not self._control.connect_ex(control))
+        self.call("core.version")  # the socket is there before the ports are
+
+    def _wait_until(self, ready: Callable[[], object]) -> None:
         deadline = time.monotonic() + TIMEOUT_S
-        while self._control.connect_ex(control):
-            self._reader.join(0.01)
-            if not self._reader.is_alive() or time.monotonic() > deadline:
-                raise self._failure("did not start")
-        self.call("core.version")
+        while not ready():
+            if self._process.poll() is not None:
+                self._reader.join(TIMEOUT_S)
+                raise self._failure("has stopped")
+            if time.monotonic() > deadline:
+                raise self._failure(f"did not answer within {TIMEOUT_S:g} s")
+            time.sleep(POLL_S)
 
     def _failure(self, what: str) -> RigError:
-        return RigError("\n".join([f"Kamailio {what}", *self._complaints[-10:]]))
+        return RigError("\n".join([f"Kamailio {what}", *self._complaints]))
 
     def _read(self) -> None:
         assert self._process.stdout
@@ -96,5 +107,5 @@ class Process:
             for raw in log:
                 line = raw.decode(errors="replace").rstrip()
                 if "ERROR" in line or "CRITICAL" in line:
-                    self._complaints = [*self._complaints[-9:], line]
+                    self._complaints.append(line)
                 self._printed(line)

@@ -73,3 +73,15 @@ def test_baresip_follows_the_phones_forwarding(provider, start_neighbour):
     provider.registered_phone(phone={"forward": {"always": "5550199"}})
     neighbour.command("dial", ACCOUNT)
     assert provider.psap.wait_for_call().invite.uri == "sip:5550199@example.org"
+
+
+def test_an_emergency_call_reaches_a_softphone_that_knows_neither_urn_nor_multipart(
+    provider, tmp_path
+):
+    desk = Baresip(tmp_path, "sip:911@127.0.0.1", tone=NEIGHBOUR_HZ, record=True, answermode="auto")
+    provider.enter_context(desk)
+    provider.kamailio.set_psap(f"sip:{desk.address}")
+    phone = provider.registered_phone()
+    phone.lift()
+    phone.dial("911")
+    converse(phone, desk, CALLER_HZ)

@@ -32,6 +32,7 @@ def test_a_callback_rings_at_any_address_over_either_registration(provider):
         ring_and_give_up(phone, call)
         if address in (ACCOUNT, gruu):
             assert reached_emergency_binding(provider, call) == bool(marking)
+        phone.bell.expect_steady(False, 0.12)  # any faster would count as a flood
 
 
 def test_the_marking_counts_only_in_the_window_which_outlasts_a_restart(provider):

@@ -1,4 +1,4 @@
-"""The rig's Kamailio itself: its bindings, its limits and its command."""
+"""The rig's Kamailio itself: its limits and its command."""
 
 import socket
 import subprocess
@@ -9,6 +9,7 @@ import pytest
 
 from hil.errors import RigError
 from hil.kamailio.server import Kamailio
+from hil.location_server import LocationServer
 from hil.net import LOOPBACK, bound_socket
 from hil.psap.centre import Psap
 from hil.psap.transport import Flow
@@ -56,6 +57,18 @@ def test_a_target_outside_the_rig_is_refused_before_anything_runs(host):
         Kamailio().divert("urn:uuid:1", f"sip:psap@{host}", until=0, visibly=True)
     with pytest.raises(RigError, match="IP address"):
         Kamailio(lost_url=f"http://{host}/lost")
+
+
+def test_a_location_reference_is_not_fetched_and_the_call_goes_to_the_default_psap():
+    with (
+        LocationServer({"country": "US"}, f"sip:unused@{LOOPBACK}", {}) as server,
+        Provider(lost_url=server.lost_url) as provider,
+    ):
+        reference = {"Geolocation": f"<{server.url}/reference>", "Geolocation-Routing": "yes"}
+        provider.call("urn:service:sos", reference)
+        provider.psap.wait_for_call()
+        # The PSAP does fetch it.
+        assert not any("kamailio" in r.headers.get("user-agent", "") for r in server.requests)
 
 
 def test_a_subscriber_must_authenticate_and_must_be_registered_to_be_called(provider):

@@ -52,7 +52,7 @@ def transports_used(provider):
 
 @pytest.mark.parametrize(
     ("transport", "host"),
-    [("udp", LOOPBACK), ("tcp", LOOPBACK), ("tls", LOOPBACK), ("udp", "::1"), ("tls", "::1")],
+    [("udp", LOOPBACK), ("tcp", LOOPBACK), ("tls", LOOPBACK), ("tls", "::1")],
 )
 def test_a_challenged_call_keeps_its_location_and_is_held_and_rung_back(tmp_path, transport, host):
     authority = new_authority(tmp_path)
@@ -82,29 +82,35 @@ def test_a_challenged_call_keeps_its_location_and_is_held_and_rung_back(tmp_path
 
 
 @pytest.mark.parametrize("transport", ["udp", "tcp"])
-def test_the_phone_registers_again_when_the_registrar_comes_back(provider, transport):
+def test_the_binding_and_a_held_call_outlive_a_crash_of_the_proxy(provider, transport):
     kamailio = provider.kamailio
     # Over UDP only a refresh can find out. Over TCP the lost connection must be enough.
     interval_s = 6 if transport == "udp" else 600
     phone = provider.registered_phone(
         sip={"proxy": kamailio.uri(transport), "register_interval_s": interval_s}
     )
-    kamailio.wait_for_binding()
+    call = held_call(phone, provider.psap)
     kamailio.stop()
+    restarted = time.monotonic()
     kamailio.start()
-    kamailio.wait_for_binding()
+    kamailio.events.wait_for(lambda event: event.kind == "normal", "a binding", since=restarted)
+    hold_and_ring_back(phone, call)
     ring_and_give_up(phone, provider.call())
 
 
-def test_a_held_call_outlives_a_crash_of_the_proxy_and_its_connection(provider):
-    kamailio = provider.kamailio
-    phone = provider.registered_phone(sip={"proxy": kamailio.uri("tcp")})
-    kamailio.wait_for_binding()
-    call = held_call(phone, provider.psap)
-    kamailio.stop()
-    kamailio.start()
-    kamailio.wait_for_binding()
-    hold_and_ring_back(phone, call)
+@isolated
+def test_a_phone_with_only_ipv6_finds_its_proxy_by_name_and_calls_both_ways():
+    router = "2001:db8::1"
+    home, _ = wired_phone(Host.here(), ipv4=False)
+    home.ip("address add 2001:db8::10/64 dev eth0", f"route add default via {router}")
+    wait_until_usable(home, "eth0")
+    name_server(f"host-record=proxy.example.org,{router}")
+    with Provider([router], 5060, networks=[f"{router}/64"]) as provider:
+        with home.entered():
+            sip = {"proxy": "sip:proxy.example.org;transport=udp", "listen": "0.0.0.0:5060"}
+            phone = provider.registered_phone(sip=sip, nameservers=[router])
+        take_a_call(phone, provider.call())
+        hold_and_ring_back(phone, held_call(phone, provider.psap))
 
 
 @pytest.mark.parametrize("fault", [None, "wrong name", "wrong authority"])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.calls import CALLER_HZ, HOWLER
+from tests.support.calls import CALLER_HZ, HOWLER, RINGBACK_TONE
 from tests.support.sipp import (
     Sipp,
     accept,
@@ -28,7 +28,8 @@ RFC_6881 = (
 )
 EMERGENCY_CALL = invite(*RFC_6881, "PSAP-Control: offered")
 ANSWER = respond(200, sdp="sendrecv") + expect("ACK")
-HELD_CALL = EMERGENCY_CALL + respond(200, HOLD, sdp="sendrecv") + expect("ACK") + mark("held")
+ANSWER_AND_HOLD = respond(200, HOLD, sdp="sendrecv") + expect("ACK")
+HELD_CALL = EMERGENCY_CALL + ANSWER_AND_HOLD + mark("held")
 ON_HOOK = (
     expect("INVITE", "a=sendrecv", "a=suspended")
     + accept("sendrecv")
@@ -197,14 +198,13 @@ def test_pd_6_media_and_signalling_stay_up_on_hook_but_carry_no_voice(sipp, new_
     ("mode", "call"),
     [
         ("negotiated", EMERGENCY_CALL + ANSWER),
-        ("off", invite(*RFC_6881, lacks=["PSAP-Control"]) + respond(200, HOLD, sdp="sendrecv")),
+        ("off", invite(*RFC_6881, lacks=["PSAP-Control"]) + ANSWER_AND_HOLD),
     ],
     ids=["the PSAP does not ask", "the installer forbids it"],
 )
 def test_pd_7_without_hold_a_hang_up_ends_the_call(sipp, new_phone, mode, call):
     phone = new_phone(hold=mode)
-    acknowledged = expect("ACK") if mode == "off" else ""
-    with sipp.playing(call, acknowledged, mark("answered"), CALLER_HANGS_UP):
+    with sipp.playing(call, mark("answered"), CALLER_HANGS_UP):
         call_911(phone)
         sipp.reached("answered")
         phone.hang_up()
@@ -242,7 +242,7 @@ def test_ac_3_the_psap_decides_call_by_call_and_may_change_its_mind(sipp, new_ph
     with sipp.playing(EMERGENCY_CALL, respond(180), mark("ringing"), CANCELLED):
         call_911(phone)
         sipp.reached("ringing")
-        phone.earpiece.wait_for_tone(440, 480)
+        phone.earpiece.wait_for_tone(*RINGBACK_TONE)
         phone.hang_up()
 
     overloaded = respond(182, RELEASE)

@@ -3,6 +3,7 @@
 import subprocess
 from contextlib import ExitStack
 
+from hil.errors import RigError
 from hil.kamailio.server import Kamailio
 from hil.net import LOOPBACK
 from hil.psap.centre import Psap
@@ -10,7 +11,7 @@ from hil.rigfile import merged
 from hil.targets.pty import PtyTarget
 from tests.support.calls import ACCOUNT, ADDRESS, dial
 from tests.support.netns import Host
-from tests.support.programs import require_program
+from tests.support.programs import require_program, unavailable
 
 PASSWORD = "correct-horse"
 NUMBER = "+15555550100"
@@ -33,7 +34,13 @@ class Provider(ExitStack):
         for user in ("alice", "bob", NUMBER):
             proxy.add_account(user, PASSWORD)
         self.callback(lambda: print(*proxy.output, *proxy.events, sep="\n"))
-        return self.enter_context(proxy)
+        try:
+            return self.enter_context(proxy)
+        except RigError as error:
+            self.close()
+            if "could not find module" in str(error):
+                unavailable("a module of Kamailio is missing: run make deps")
+            raise
 
     def start_phone(self, **sections):
         """Keywords are configuration sections."""
