@@ -51,6 +51,8 @@ def step(policy: Policy, before: State, event: Event) -> Step:
     if isinstance(event, TimerExpired) and running.pop(event.timer, None) is None:
         return before, []  # it was stopped while its event waited in the queue
     after, handled = _handle(policy, before, event)
+    if after is before and not handled and not isinstance(event, TimerExpired):
+        return before, []
 
     # The microphone is cut before anything is signalled.
     actions: list[Action] = []
