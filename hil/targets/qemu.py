@@ -40,7 +40,6 @@ class QemuTarget(Target):
     """Runs a copy of `image`. With `settings` of None, the image keeps its own configuration."""
 
     rig_host = RIG_HOST
-    key_s = 0.25  # an emulated CPU on a busy host can stall for longer than a finger's 80 ms
 
     def __init__(self, image: Path, settings: Settings | None) -> None:
         super().__init__()

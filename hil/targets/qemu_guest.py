@@ -5,6 +5,8 @@ It speaks JSON lines on a virtio port. Requests are {"id", "contact": [a, b, clo
 watched lines whenever that changes.
 """
 
+import contextlib
+import fcntl
 import json
 import os
 import subprocess
@@ -15,11 +17,15 @@ from pathlib import Path
 from typing import Any
 
 CHIP = Path("/sys/module/gpio_contacts/parameters")
-CONTROL_PORT, AUDIO_PORT, LOG_PORT = 1, 2, 3
+DAEMON = Path("/sys/fs/cgroup/system.slice/sosphone.service/cgroup.procs")
+CONTROL_PORT, MICROPHONE_PORT, EARPIECE_PORT, LOG_PORT = PORTS = 1, 2, 3, 4
 BOUNCES = 3
 BOUNCE_S = 0.0005
-WATCH_S = 0.01
-PCM = "-q -D hw:Loopback,1 -t raw -f S16_LE -r 8000 -c 1 --period-size=160"
+WATCH_S = 0.02
+IDLE_LOOKS = 4
+LONGEST_LOOK_S = 2.0
+# A blocking stream ends with an error whenever the emulator stalls.
+PCM = "--nonblock -q -D hw:Loopback,1 -t raw -f S16_LE -r 8000 -c 1 --period-size=160"
 
 
 def open_port(number: int) -> int:
@@ -37,6 +43,7 @@ class Hands:
             request = json.loads(line)
             if "contact" in request:
                 self._move(*request["contact"])
+                self._let_the_phone_look()
                 self._send(id=request["id"], status=0, output="")
             else:
                 threading.Thread(target=self._run, args=[request], daemon=True).start()
@@ -58,6 +65,18 @@ class Hands:
             while time.monotonic() < until:
                 pass
 
+    def _let_the_phone_look(self) -> None:
+        """Keep still until the daemon has been idle for longer than it debounces.
+
+        Emulation on a busy host stretches a few milliseconds of its work past any fixed press.
+        """
+        deadline, idle_looks = time.monotonic() + LONGEST_LOOK_S, 0
+        with contextlib.suppress(OSError, IndexError):  # no daemon is running
+            waiting_in = Path(f"/proc/{DAEMON.read_text().split()[0]}/wchan")
+            while idle_looks < IDLE_LOOKS and time.monotonic() < deadline:
+                time.sleep(WATCH_S)
+                idle_looks += "poll" in waiting_in.read_text()
+
     def _run(self, request: dict[str, Any]) -> None:
         done = subprocess.run(
             ["nice", "-n", "20", "sh", "-c", request["run"]],
@@ -75,10 +94,21 @@ class Hands:
                 unsent = unsent[os.write(self._port, unsent) :]
 
 
+def play_microphone() -> None:
+    """Through a small pipe that overflows, or each stall would delay the voice for good."""
+    port, (reader, writer) = open_port(MICROPHONE_PORT), os.pipe()
+    fcntl.fcntl(writer, fcntl.F_SETPIPE_SZ, 4096)
+    os.set_blocking(writer, False)
+    subprocess.Popen(["aplay", *PCM.split(), "--buffer-size=1280"], stdin=reader)
+    while sound := os.read(port, 1280):
+        with contextlib.suppress(BlockingIOError):
+            os.write(writer, sound)
+
+
 def main(watched_lines: int) -> None:
-    audio = open_port(AUDIO_PORT)
-    subprocess.Popen(["aplay", *PCM.split(), "--buffer-size=1280"], stdin=audio)
-    subprocess.Popen(["arecord", *PCM.split(), "--buffer-size=8000"], stdout=audio)
+    threading.Thread(target=play_microphone, daemon=True).start()
+    record = ["arecord", *PCM.split(), "--buffer-size=8000"]
+    subprocess.Popen(record, stdout=open_port(EARPIECE_PORT))
     follow = "nice -n 20 journalctl --boot --follow --lines=all --output=cat --unit=sosphone"
     subprocess.Popen(follow.split(), stdout=open_port(LOG_PORT))
     hands = Hands()

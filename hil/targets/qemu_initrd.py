@@ -22,10 +22,11 @@ mountroot() {{
 }}
 """
 
-# Starting before the phone means stopping after it, so the rig sees a shutdown to its end.
+# It starts late, because its polling would slow the boot, and no shutdown stops it.
 UNIT = """
 [Unit]
-Before=sosphone.service
+DefaultDependencies=no
+After=sosphone.service
 [Service]
 ExecStart=/usr/bin/python3 -I /run/rig.py {watched_lines}
 Nice=-20

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from hil.journal import Journal
 from hil.sound import FRAME_BYTES, Ear, Voice
-from hil.targets.qemu_guest import AUDIO_PORT, CONTROL_PORT, LOG_PORT
+from hil.targets.qemu_guest import CONTROL_PORT, EARPIECE_PORT, LOG_PORT, MICROPHONE_PORT, PORTS
 from hil.targets.qemu_machine import read_lines
 
 
@@ -37,7 +37,7 @@ class Link:
         self._ids = itertools.count()
         self._ours: dict[int, socket.socket] = {}
         self.guest_ends: dict[int, socket.socket] = {}
-        for port in (CONTROL_PORT, AUDIO_PORT, LOG_PORT):
+        for port in PORTS:
             self._ours[port], self.guest_ends[port] = socket.socketpair()
         self._streams = {port: end.makefile("rb") for port, end in self._ours.items()}
         self._threads = [
@@ -85,6 +85,6 @@ class Link:
     def _exchange_audio(self) -> None:
         """A frame for a frame: on the guest's own clock, no backlog builds when it runs slow."""
         with contextlib.suppress(ConnectionError):
-            while frame := self._streams[AUDIO_PORT].read(FRAME_BYTES):
+            while frame := self._streams[EARPIECE_PORT].read(FRAME_BYTES):
                 self._earpiece.hear(frame)
-                self._ours[AUDIO_PORT].sendall(self._microphone.next_frame())
+                self._ours[MICROPHONE_PORT].sendall(self._microphone.next_frame())

@@ -42,7 +42,7 @@ class Machine:
         common = ["-accel", "tcg", "-nodefaults", "-display", "none", "-serial", "stdio"]
         self._process = subprocess.Popen(
             [program, *common, "-no-reboot", *options],
-            stdin=subprocess.PIPE,
+            stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             pass_fds=[end.fileno() for end in sockets],
@@ -55,12 +55,6 @@ class Machine:
     @property
     def running(self) -> bool:
         return self._process.poll() is None
-
-    def type(self, line: str) -> None:
-        """On the serial console."""
-        assert self._process.stdin
-        self._process.stdin.write(f"{line}\n".encode())
-        self._process.stdin.flush()
 
     def wait_for_power_off(self, timeout: float) -> None:
         """A guest that reboots powers off."""
