@@ -2,20 +2,44 @@
 PYTHON ?= $(shell for p in python3.11 python3.12 python3; do $$p -c '' 2>/dev/null && echo $$p && break; done)
 VENV := .venv
 BIN := $(VENV)/bin
+PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --editable
+# Most tests wait on a peer, so there are more workers than cores.
+WORKERS ?= 6
 
-.PHONY: demo test lint deps clean
+.PHONY: demo bench hil test lint coverage faults soak benchmark deps clean compiled
 
-demo: $(VENV)/installed
+demo: compiled
 	@$(BIN)/sosphone-rig demo
 
-# Most tests wait on a peer, so there are more workers than cores.
-test: $(VENV)/installed-dev
-	$(BIN)/pytest -n 4 --dist worksteal
+bench: compiled
+	@$(BIN)/sosphone-rig bench $(if $(PORT),--port $(PORT)) $(if $(RIG),--rig $(RIG))
+
+hil: compiled
+	@mkdir -p build
+	$(BIN)/sosphone-rig run --junit build/hil.xml $(if $(RIG),--rig $(RIG),--target $(or $(TARGET),pty))
+
+test: $(VENV)/installed-dev compiled
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+coverage: $(VENV)/installed-dev
+	$(BIN)/coverage run -m pytest -q -k "not own_error" tests/core tests/proof/test_codec_branches*.py \
+	    tests/location/test_pidf.py tests/location/test_xml_reader.py \
+	    $(patsubst %,tests/lan/test_%.py,civic coordinates dhcp_messages lldp_frames decode)
+	$(BIN)/coverage report
+
+faults: $(VENV)/installed-dev compiled
+	$(BIN)/pytest -m faults -n 4 tests/faults
+
+soak: $(VENV)/installed-dev compiled
+	$(BIN)/python -m tests.soak
+
+benchmark: $(VENV)/installed-dev compiled
+	$(BIN)/python -m tests.benchmark
 
 deps:
 	.ci/install-packages
@@ -23,13 +47,21 @@ deps:
 clean:
 	rm -rf $(VENV) build *.egg-info
 
+# As an installation would, so that the daemon does not compile itself at every start.
+compiled: $(VENV)/installed
+	@$(BIN)/python -m compileall -q agent hil
+
 $(VENV)/installed: setup.cfg
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
-	touch $@
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+	    { echo "sosphone needs Python 3.11 or later: make PYTHON=/path/to/python3.12"; exit 1; }
+	@# Debian ships Python without ensurepip; any pip on the machine can stand in for it.
+	@$(PYTHON) -m venv $(VENV) >/dev/null || \
+	    { $(PYTHON) -m venv --without-pip $(VENV) && $(PYTHON) -m pip --python $(BIN)/python install -q pip; }
+	$(PIP_INSTALL) .
+	@touch $@
 
 $(VENV)/installed-dev: $(VENV)/installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	touch $@
+	$(PIP_INSTALL) '.[dev]'
+	@touch $@
 
--include board/firmware.mk
+include board/firmware.mk

@@ -5,7 +5,6 @@ HTTP, QUIC and cryptography library that is installed.
 """
 
 import asyncio
-import ipaddress
 import random
 import socket
 import struct
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agent.config.values import Address
+from agent.sip.uri import is_address
 
 if TYPE_CHECKING:
     from dns.message import Message
@@ -171,10 +171,10 @@ async def _over_tcp(server: Address, query: "Message") -> "Message":
 
 def _local_addresses(name: str) -> list[str]:
     name = name.strip("[]").rstrip(".").lower()
-    if _is_address(name):
+    if is_address(name):
         return [name]
     rows = _rows(HOSTS)
-    listed = [row[0] for row in rows if name in map(str.lower, row[1:]) and _is_address(row[0])]
+    listed = [row[0] for row in rows if name in map(str.lower, row[1:]) and is_address(row[0])]
     if not listed and name == "localhost":
         return ["127.0.0.1"]
     return sorted(dict.fromkeys(listed), key=lambda address: ":" in address)
@@ -183,7 +183,7 @@ def _local_addresses(name: str) -> list[str]:
 def _system_servers() -> tuple[Address, ...]:
     """Read at each lookup, since DHCP rewrites the file when the phone changes network."""
     hosts = [row[1] for row in _rows(RESOLV_CONF) if len(row) > 1 and row[0] == "nameserver"]
-    return tuple(Address(host, 53) for host in [*filter(_is_address, hosts)] or ["127.0.0.1"])
+    return tuple(Address(host, 53) for host in [*filter(is_address, hosts)] or ["127.0.0.1"])
 
 
 def _rows(path: Path) -> list[list[str]]:
@@ -192,11 +192,3 @@ def _rows(path: Path) -> list[list[str]]:
     except OSError:
         return []
     return [row for line in lines if (row := line.partition("#")[0].split())]
-
-
-def _is_address(text: str) -> bool:
-    try:
-        ipaddress.ip_address(text)
-    except ValueError:
-        return False
-    return True

@@ -5,7 +5,7 @@ import socket
 import struct
 from collections.abc import Sequence
 
-Instruction = tuple[int, int, int, int]
+Instruction = tuple[int, int, int, int]  # code, jump if true, jump if false, operand
 
 DROP_EVERYTHING: Sequence[Instruction] = ((0x06, 0, 0, 0),)
 _SO_ATTACH_FILTER, _SO_DETACH_FILTER = 26, 27

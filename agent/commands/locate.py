@@ -11,8 +11,8 @@ from agent.commands.terminal import print_line
 from agent.config.model import Config
 from agent.config.option import INSTALLED, add_config_option
 from agent.config.reader import load
-from agent.core.numbers import emergency_numbers
 from agent.countries import SOS
+from agent.daemon.settings import dial_plan_of
 from agent.location.json_form import Json, location_to_json, present, whereabouts_to_json
 from agent.location.locator import Locator
 from agent.location.manual import location_of
@@ -98,9 +98,6 @@ def _summary(location: Location | None, uris: tuple[str, ...]) -> str:
 
 
 def _numbers(config: Config, known: Whereabouts) -> list[Json]:
-    civic = known.location.civic if known.location else None
-    offered = [(mapping.number, mapping.service) for mapping in known.mappings]
-    visited = civic.get("country") if civic else None
     psaps = {mapping.service: mapping.uri for mapping in known.mappings}
     return [
         present(
@@ -111,7 +108,7 @@ def _numbers(config: Config, known: Whereabouts) -> list[Json]:
                 "waits": number.waits,
             }
         )
-        for number in emergency_numbers(config.country, config.emergency.numbers, offered, visited)
+        for number in dial_plan_of(config, known).numbers
     ]
 
 

@@ -30,7 +30,7 @@ def read_profile(name: str) -> Profile:
     if path is None:
         choices = ", ".join([*shipped_profiles(), NOT_FITTED])
         raise ValueError(f"the profile must be one of {choices}, or a file's absolute path")
-    binder = Binder(path, Profile, {})
+    binder = Binder(path, Profile)
     try:
         profile: Profile = binder.bind(parse(read_text(path), path))
     except UnreadableConfig as error:

@@ -31,7 +31,7 @@ def load(path: Path | str) -> Loaded:
 
 
 def load_text(text: str, path: Path) -> Loaded:
-    binder = Binder(path, Config, {})
+    binder = Binder(path, Config)
     config: Config = binder.bind(parse(text, path))
     config = _with_passwords(config, "", binder)
     if "country" not in binder.lines:

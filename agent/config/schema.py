@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
@@ -50,13 +50,12 @@ def _required(kind: Any) -> Any:
 class Binder:
     """Reads one document. A wrong value is noted and left out, and its neighbours are kept."""
 
-    def __init__(self, path: Path, root: type, stricter: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, root: type) -> None:
         self.mistakes: list[Mistake] = []
         self.doubts: list[Mistake] = []
         self.lines: dict[str, int] = {}  # of each key that gave a value
         self._path = path
         self._root = root
-        self._stricter = stricter
 
     def bind(self, document: Section) -> Any:
         bound = self._section(self._root, document, "")
@@ -125,7 +124,7 @@ class Binder:
         given: dict[str, Any] = {}
         for name, entry in self._entries(section, node, prefix).items():
             key = _join(prefix, name)
-            value = self._value(self._stricter.get(key, keys_of(section)[name]), entry.value, key)
+            value = self._value(keys_of(section)[name], entry.value, key)
             if value is not _UNSET:
                 given[name] = value
                 self.lines[key] = entry.line

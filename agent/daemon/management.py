@@ -18,7 +18,7 @@ class Management:
     def __init__(self, phone: Phone, configuration_warnings: tuple[str, ...]) -> None:
         self.last_test_call: str | None = None
         self._phone = phone
-        self._configuration_warnings = configuration_warnings
+        self.configuration_warnings = configuration_warnings
 
     def status(self) -> Status:
         phone = self._phone
@@ -47,6 +47,8 @@ class Management:
         plan = self._phone.policy.dial_plan
         if plan.is_barred(number) and not (plan.emergency(number) or plan.test_number(number)):
             raise UserError("that number is barred")
+        if self._phone.state.in_callback and not plan.emergency(number):
+            raise UserError("the emergency centre may be calling back")
         self._request(DialRequested(number))
 
     def hang_up(self) -> None:
@@ -85,7 +87,7 @@ class Management:
             found.append("the phone does not know where it is")
         elif not known.current:
             found.append(f"the location is not confirmed on this network (from {known.source})")
-        found += [*phone.locator.problems, *self._configuration_warnings]
+        found += [*phone.locator.problems, *self.configuration_warnings]
         return tuple(filter(None, found))
 
 

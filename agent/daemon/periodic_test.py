@@ -16,12 +16,16 @@ SETTLING_S = (300, 1800)
 
 
 class PeriodicTest:
-    def __init__(self, phone: Phone, interval_days: float, report: Callable[[str], None]) -> None:
+    def __init__(self, phone: Phone, report: Callable[[str], None]) -> None:
         self._phone = phone
-        self._interval_s = interval_days * DAY_S
+        self._interval_s = 0.0
         self._report = report
         self._timer: asyncio.TimerHandle | None = None
-        self._schedule(self._interval_s * random.uniform(0.5, 1))
+
+    def set_interval(self, days: float) -> None:
+        if days * DAY_S != self._interval_s:
+            self._interval_s = days * DAY_S
+            self._schedule(self._interval_s * random.uniform(0.5, 1))
 
     def address_changed(self) -> None:
         self._schedule(random.uniform(*SETTLING_S))

@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 # Seconds on and off. Neither is any country's ordinary ring.
 CALLBACK_CADENCE = (0.3, 0.2, 0.3, 0.2, 0.3, 1.2)
 RINGBACK_CADENCE = (1.5, 0.5)
+_FIXED_WHILE_RUNNING = ("board", "audio", "sip", "device", "nameservers", "dbus", "state_dir")
 
 
 class Phone:
@@ -37,7 +38,6 @@ class Phone:
         self._busy = True  # nothing is handled until every adapter exists
         self._observers_due = False
         self._timers: dict[Timer, asyncio.TimerHandle] = {}
-        self._country = country(config.country)
 
         self.locator = Locator(config, self._located)
         self.policy = policy_of(config, self.whereabouts, config.phone.do_not_disturb)
@@ -74,6 +74,21 @@ class Phone:
         self.policy = policy_of(self.config, self.whereabouts, enabled)
         self.status_changed()
 
+    def reconfigure(self, config: Config) -> bool:
+        """Take on new settings without a moment's deafness. False if they need a restart."""
+        old = self.config
+        if any(getattr(config, name) != getattr(old, name) for name in _FIXED_WHILE_RUNNING):
+            return False
+        self.config = config
+        if config.location != old.location:
+            self.locator.close()
+            self.locator = Locator(config, self._located)
+            self.locator.start()
+        if config.phone.do_not_disturb != old.phone.do_not_disturb:
+            self.set_do_not_disturb(config.phone.do_not_disturb)
+        self._located(self.whereabouts)
+        return True
+
     async def close(self, unregister: bool) -> None:
         self._busy = True
         self._ringer.stop()
@@ -87,11 +102,13 @@ class Phone:
         if self._busy:
             return
         self._busy = True
-        try:
-            while self._queue:
-                self._step(self._queue.popleft())
-        finally:
-            self._busy = False
+        while self._queue:
+            event = self._queue.popleft()
+            try:
+                self._step(event)
+            except Exception:
+                log.exception("%s was not handled", type(event).__name__)
+        self._busy = False
         self.status_changed()
 
     def _step(self, event: Event) -> None:
@@ -120,7 +137,7 @@ class Phone:
             case actions.SetPresence():
                 self.telephone.set_presence(action.presence)
             case actions.SetTone(tone):
-                bursts = getattr(self._country, tone.name.lower()) if tone else ()
+                bursts = getattr(country(self.config.country), tone.name.lower()) if tone else ()
                 sound.play(bursts, loud=tone is Tone.HOWLER)
             case actions.SetBell():
                 self._ring(action.bell)
@@ -133,6 +150,7 @@ class Phone:
                 self._stop_timer(action.timer)
             case actions.RefreshLocation():
                 self.locator.refresh(lambda: self.post(LocationRefreshed()))
+                self.telephone.prepare()
             case actions.Note():
                 self.history.note(action.kind, action.detail)
             case actions.EmergencyEnded():
@@ -143,7 +161,7 @@ class Phone:
     def _ring(self, bell: Bell | None) -> None:
         self._ringer.stop()
         cadences = {
-            Bell.ORDINARY: self._country.ring_s,
+            Bell.ORDINARY: country(self.config.country).ring_s,
             Bell.CALLBACK: CALLBACK_CADENCE,
             Bell.RINGBACK: RINGBACK_CADENCE,
         }

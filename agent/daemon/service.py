@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 EXTEND_STOP_S = 30
 LINK_SETTLING_S = 0.2  # an address is removed, another added and a route set, in a burst
 STACK_SILENT_S = 3.0
+READ_WAIT_S = 5.0
 
 
 class Service:
@@ -33,11 +34,11 @@ class Service:
         self._loop = asyncio.get_running_loop()
         self._phone = Phone(loaded.config)
         self._management = Management(self._phone, tuple(map(str, loaded.mistakes)))
-        self._tests = PeriodicTest(
-            self._phone, loaded.config.emergency.test_interval_days, self._tested
-        )
+        self._tests = PeriodicTest(self._phone, self._tested)
+        self._tests.set_interval(loaded.config.emergency.test_interval_days)
         self._bus: BusService | None = None
-        self._stop_wanted = self._reload_wanted = self._new_address = False
+        self._stop_wanted = self._reload_wanted = self._restart_wanted = False
+        self._new_address = False
         self._link_timer: asyncio.TimerHandle | None = None
         self._changed = asyncio.Event()
         self._phone.observers.append(self._phone_changed)
@@ -53,9 +54,12 @@ class Service:
             self._feed_watchdog(interval_s)
         await self._start_the_rest()
 
-        while not self._may_stop() and not await self._may_reload():
-            await self._changed.wait()
-            self._changed.clear()
+        while not self._may_stop() and not self._may_restart():
+            if self._reload_wanted and not self._emergency_lasts():
+                await self._reload()
+            else:
+                await self._changed.wait()
+                self._changed.clear()
         restart = not self._stop_wanted
         systemd.notify("RELOADING=1" if restart else "STOPPING=1")
         if self._bus:
@@ -112,7 +116,7 @@ class Service:
         self._phone.status_changed()
 
     def _phone_changed(self) -> None:
-        if self._stop_wanted or self._reload_wanted:
+        if self._stop_wanted or self._reload_wanted or self._restart_wanted:
             self._changed.set()
         if self._bus:
             self._bus.hold_off_reboot(self._emergency_lasts())
@@ -139,23 +143,41 @@ class Service:
         self._loop.call_later(EXTEND_STOP_S / 6, self._extend_stop)
 
     def _want_reload(self) -> None:
-        if not self._is_quiet():
-            log.warning("reloading is put off until the call ends")
+        if self._emergency_lasts():
+            log.warning("reloading is put off until the emergency call ends")
         self._reload_wanted = True
         self._changed.set()
 
     def _may_stop(self) -> bool:
-        return self._stop_wanted and not self._emergency_lasts()
+        line, plan = self._phone.state.line, self._phone.policy.dial_plan
+        keys = line.digits if isinstance(line, Dialling) else ""
+        calling_for_help = plan.begins_emergency(keys) or plan.emergency(keys)
+        return self._stop_wanted and not self._emergency_lasts() and not calling_for_help
 
-    def _is_quiet(self) -> bool:
+    def _may_restart(self) -> bool:
         state = self._phone.state
-        unused = state.line is None or (isinstance(state.line, Dialling) and not state.line.digits)
-        return unused and state.offer is None
+        return self._restart_wanted and state.line is None and state.offer is None
 
-    async def _may_reload(self) -> bool:
-        if not (self._reload_wanted and self._is_quiet()):
-            return False
-        # On a thread, because the disk may hang. The phone may be in use again afterwards.
-        if await asyncio.to_thread(load_for_reload, self._path) is None:
-            self._reload_wanted = False
-        return self._reload_wanted and self._is_quiet()
+    async def _reload(self) -> None:
+        self._reload_wanted = False
+        try:
+            # On a thread, because the disk may hang.
+            reading = asyncio.to_thread(load_for_reload, self._path)
+            config = await asyncio.wait_for(reading, READ_WAIT_S)
+        except TimeoutError:
+            log.error("%s is not reloaded: the disk does not answer", self._path)
+            config = None
+        if config is None:
+            return
+        if self._emergency_lasts():  # it began while the file was being read
+            self._reload_wanted = True
+            return
+        self._restart_wanted = not self._phone.reconfigure(config)
+        if self._restart_wanted:
+            log.info("the new settings need a restart, which waits until the phone is not in use")
+            return
+        systemd.notify("RELOADING=1")
+        self._management.configuration_warnings = ()
+        self._tests.set_interval(config.emergency.test_interval_days)
+        systemd.notify("READY=1")
+        log.info("reloaded")

@@ -1,15 +1,15 @@
 """From the configuration and what the network has said, to the core's policy."""
 
+from agent.config.effective import emergency_settings
 from agent.config.model import Config
 from agent.core.dialplan import DialPlan
 from agent.core.numbers import emergency_numbers
 from agent.core.policy import HoldMode, Policy
-from agent.countries import country
 from agent.location.model import Whereabouts
 
 
 def dial_plan_of(config: Config, whereabouts: Whereabouts) -> DialPlan:
-    home, emergency = country(config.country), config.emergency
+    emergency = emergency_settings(config)
     civic = whereabouts.location and whereabouts.location.civic
     numbers = emergency_numbers(
         config.country,
@@ -19,10 +19,10 @@ def dial_plan_of(config: Config, whereabouts: Whereabouts) -> DialPlan:
     )
     return DialPlan(
         numbers,
-        home.prefixes if emergency.prefixes is None else emergency.prefixes,
+        emergency.prefixes or (),
         config.phone.dial_plan,
         config.phone.barred,
-        home.test_numbers if emergency.test_numbers is None else emergency.test_numbers,
+        emergency.test_numbers or (),
     )
 
 

@@ -8,6 +8,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,8 +16,9 @@ import pjsua2 as pj
 
 from agent.sip import uri
 from agent.sip.context import Context
+from agent.sip.enclosures import gist
 from agent.sip.invite import Destination, invites
-from agent.sip.ladder import SILENCE_S, TOO_LARGE, TRYING_S, Attempt, Ladder
+from agent.sip.ladder import SILENCE_S, TOO_LARGE, TRYING_S, Attempt, Form, Ladder
 from agent.sip.leg import Leg, Listener
 from agent.sip.message import Message
 from agent.sip.network import local_address
@@ -57,17 +59,28 @@ class Caller(Listener, Protocol):
 class _Pending:
     attempt: Attempt
     started: float
+    location: object
     trying: bool = False
+
+
+def rehearse(context: Context, destination: Destination) -> None:
+    """Make the first attempt's account and documents now, so that the last key finds them ready."""
+    for server in destination.servers(context)[:1]:
+        for hop in context.hops(server, emergency=True)[:1]:
+            if context.stack.reach(hop):
+                invite = next(invites(context, destination, Attempt(hop, Form())))
+                with suppress(pj.Error):
+                    context.accounts.for_calling(invite.profile, context.slots.accounts_in_use)
 
 
 class Dialler:
     def __init__(self, context: Context, destination: Destination, caller: Caller) -> None:
-        self.location_sent = False  # by the attempt that was answered
+        self.location_sent: object = None  # the gist of it, by the attempt that was answered
+        self.takes_location = True  # False: the proxy that was used refuses it
         self.hop: Hop | None = None  # of the attempt that rang or was answered
         self._context = context
         self._caller = caller
         self._pending: dict[Leg, _Pending] = {}
-        self._located: set[Leg] = set()
         self._ringing: Leg | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._redirects: list[str] = []
@@ -162,11 +175,12 @@ class Dialler:
                 self._caller.attempted("attempt", f"{attempt}: {error.reason}")
                 return False
             leg.listener = self
-            self._pending[leg] = _Pending(attempt, started)
+            location = invite.enclosures.location
+            sent = gist(context.whereabouts()) if location else None
+            self._pending[leg] = _Pending(attempt, started, sent)
             context.stack.pump.wake()
             self._caller.attempted("attempt", f"{invite.request_uri} at {attempt}")
-            if location := invite.enclosures.location:
-                self._located.add(leg)
+            if location:
                 self._caller.attempted("location", location)
             return True
         return False
@@ -216,7 +230,8 @@ class Dialler:
         self._choose(leg)
         if status < 200:
             return self._caller.ringing(leg, message)
-        self.location_sent = leg in self._located
+        self.location_sent = pending.location
+        self.takes_location = not pending.attempt.form.plain_body or self._last_resort_used
         self._pending.clear()
         self._stopped = True
         return self._caller.answered(leg, message)

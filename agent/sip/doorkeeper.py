@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 HANDLE_REUSE_S = 0.7
 MOST_RECENT_CALLS = 22  # two handles each, beside those of four calls in progress
-MOST_RECENT_INCOMING = 8  # so that the rest is always there for the phone's own attempts
+MOST_RECENT_INCOMING = 14  # so that the rest is always there for the phone's own attempts
 MOST_RECENT_CONNECTIONS = 8
 MOST_CONNECTIONS = 12
 _QUIET_LOG_S = 60

@@ -52,7 +52,6 @@ class EmergencyCall(Call):
         self._keep_alive = keep_alive
         self._presence = Presence.ACTIVE
         self._reinvites = self._new_reinvites()
-        self._location_changed = False
         self._registered_again = False
         self._remote_sdp = ""
         self._refer: Message | None = None  # while a transfer is under way
@@ -76,7 +75,6 @@ class EmergencyCall(Call):
         self._send_reinvite()
 
     def send_location(self) -> None:
-        self._location_changed = self._reinvites.location_due = True
         self._send_reinvite()
 
     def address_changed(self) -> None:
@@ -184,9 +182,9 @@ class EmergencyCall(Call):
         self._adopt(leg)
         leg.transfer_status = self._transfer_status
         self._remote_sdp = response.body
-        known = self._context.whereabouts()
-        unsent = not self._dialler.location_sent and bool(known.location or known.uris)
-        self._reinvites.location_due = self._location_changed or unsent
+        self._reinvites.location_sent = self._dialler.location_sent
+        if not self._dialler.takes_location:
+            self._reinvites.location_tries = 0
         self.media_changed(leg)
         self._post(Answered(self.id, response.control, self._domains(response)))
 

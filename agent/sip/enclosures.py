@@ -41,6 +41,12 @@ class Enclosures:
         return len(text.encode()) + len(self.parts) * _PART_FRAMING
 
 
+def gist(whereabouts: Whereabouts) -> object:
+    """What must change for the PSAP to be told again. A server may mint a new URI each time."""
+    location = whereabouts.location
+    return (location, location.remembered) if location else whereabouts.uris or None
+
+
 def by_size(
     whereabouts: Whereabouts, entity: str, device: Enclosures, tag: str
 ) -> Iterator[Enclosures]:

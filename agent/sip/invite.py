@@ -79,7 +79,7 @@ class Destination:
             plain_body=True,
             small_body=True,
             anonymous=context.identity.account is not None,
-            secure_media=context.config.srtp == "required",
+            secure_media=context.config.srtp != "off",
             persists=True,
         )
 
@@ -149,8 +149,8 @@ def _profile(
         psap = uri.without_sips(psap).partition("?")[0]
         routes += (f"<{psap}>" if ";lr" in psap else f"<{psap};lr>",)
     srtp = config.srtp
-    if emergency and srtp == "required" and not form.secure_media:
-        srtp = "optional"
+    if emergency and srtp != "off":
+        srtp = "required" if form.secure_media else "optional"
     transport = context.stack.transport_for(hop.transport, hop.address)
     return Profile(form.anonymous, routes, transport, srtp, contact)
 

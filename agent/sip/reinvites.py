@@ -13,6 +13,7 @@ from agent.sip.leg import Leg
 
 LOCATION_INTERVAL_S = 10  # RFC 6881 ED-38
 LOCATION_BYTES = 2000  # what is left beside the dialog's headers, the SDP and a digest
+LOCATION_TRIES = 3  # each unanswered one keeps the hook state waiting
 RETRY_S = 2.5
 # pjsip times out a re-INVITE that gets nothing, but waits for ever once it has had a 100.
 LONGEST_S = 33
@@ -32,7 +33,9 @@ class Reinvites:
     def __init__(
         self, context: Context, hook_signalled: Callable[[bool], None], note: Callable[[str], None]
     ) -> None:
-        self.hook_due = self.location_due = self.address_due = False
+        self.hook_due = self.address_due = False
+        self.location_sent: object = None  # the gist of what the PSAP has
+        self.location_tries = LOCATION_TRIES
         self._context = context
         self._hook_signalled = hook_signalled
         self._note = note
@@ -48,8 +51,9 @@ class Reinvites:
             return
         rested = now - self._failed_at >= RETRY_S
         # The location goes alone, so that a proxy that refuses its body cannot hide the hook.
-        location = self.location_due and not self.hook_due and rested
-        location = location and now - self._location_sent_at >= LOCATION_INTERVAL_S
+        known = enclosures.gist(self._context.whereabouts())
+        location = known not in (None, self.location_sent) and not self.hook_due and rested
+        location &= self.location_tries > 0 and now - self._location_sent_at >= LOCATION_INTERVAL_S
         news = _News(self.hook_due, location, self.address_due and (rested or self.hook_due))
         if news == _News() or not leg.confirmed:
             return
@@ -59,7 +63,7 @@ class Reinvites:
             self.hook_due = False
             self.address_due &= not news.address
             if extra:
-                self.location_due, self._location_sent_at = False, now
+                self.location_sent, self._location_sent_at = known, now
                 self._note(extra.location)
 
     def finished(self, status: int) -> None:
@@ -70,7 +74,8 @@ class Reinvites:
             self._failed_at = time.monotonic()
             self.address_due |= news.address
             if news.location:
-                self.location_due, self._location_sent_at = True, -math.inf
+                self.location_tries -= 1
+                self.location_sent, self._location_sent_at = None, -math.inf
         if news.hook:
             self._hook_signalled(status < 300)
 

@@ -11,11 +11,13 @@ from agent.core import actions
 from agent.core.actions import CallAction, Presence
 from agent.core.events import Ended, Ending, Event, Incoming
 from agent.core.policy import HoldMode, Policy
+from agent.countries import SOS
 from agent.location.model import Whereabouts, one_line
 from agent.sip import sdp, uri
 from agent.sip.answering import Answering
 from agent.sip.call import Call
 from agent.sip.context import Context
+from agent.sip.dialler import rehearse
 from agent.sip.emergency_call import EmergencyCall
 from agent.sip.invite import Destination, Purpose, number_uri
 from agent.sip.keep_alive import KeepAlive
@@ -101,6 +103,10 @@ class Telephone:
             case _:
                 assert_never(action)
         self._tidy()
+
+    def prepare(self) -> None:
+        """An emergency number may be on its way."""
+        rehearse(self.context, Destination(Purpose.EMERGENCY, service=SOS))
 
     def set_presence(self, presence: Presence) -> None:
         for call in self._calls.values():

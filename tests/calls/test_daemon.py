@@ -9,7 +9,7 @@ import sys
 import time
 
 from hil.targets.pty import PtyTarget
-from tests.support.calls import ACCOUNT, dial, hang_up_held, held_call
+from tests.support.calls import ACCOUNT, DIAL_TONE, dial, held_call
 from tests.support.netns import Host, isolated
 
 
@@ -24,18 +24,42 @@ def test_a_bad_optional_setting_is_logged_and_the_phone_still_calls(start_phone,
     assert "do_not_disturbe" in phone.log
 
 
-def test_a_reload_waits_for_the_emergency_call_and_keeps_the_pid(phone, psap):
+def test_a_reload_waits_for_the_emergency_call_and_then_loses_no_key(phone, psap):
     call = held_call(phone, psap)
-    hang_up_held(phone, call)
-    phone.configure({"emergency": {"numbers": ["7777"]}})
-    asked = time.monotonic()
+    phone.configure({"emergency": {"numbers": ["7777"]}, "location": {"manual": {"HNO": "1"}}})
     phone.signal(signal.SIGHUP)
     phone.wait_for_log("put off")
-    call.expect_no("BYE", seconds=0.5)
+    call.expect_no("BYE", "INVITE", seconds=0.5)
     call.hang_up()
+    phone.wait_for_log("reloaded")
+    phone.dial("7777")
+    assert psap.wait_for_call().location.value.civic["HNO"] == "1"
+
+
+def test_a_reload_with_a_new_proxy_restarts_once_the_phone_is_idle(phone, psap, new_psap):
+    other = new_psap()
+    call = dial(phone, psap, "5550123#")
+    call.answer()
+    phone.configure({"sip": {"proxy": other.uri}})
+    asked = time.monotonic()
+    phone.signal(signal.SIGHUP)
+    phone.wait_for_log("need a restart")
+    call.expect_no("BYE", seconds=0.3)
+    phone.hang_up()
     wait_for_restart(phone, asked)
-    assert dial(phone, psap, "7777").invite.uri == "urn:service:sos"
+    assert dial(phone, other).invite.uri == "urn:service:sos"
     assert "cannot listen" not in phone.log
+
+
+def test_sigterm_lets_a_caller_finish_dialling_an_emergency_number(phone, psap):
+    phone.lift()
+    phone.earpiece.wait_for_tone(*DIAL_TONE)
+    phone.dial("91")
+    phone.earpiece.wait_for_silence()
+    phone.signal(signal.SIGTERM)
+    psap.expect_no_call(0.5)
+    phone.dial("1")
+    assert psap.wait_for_call().invite.uri == "urn:service:sos"
 
 
 def test_a_reload_with_a_bad_file_keeps_the_running_configuration(phone, psap):

@@ -83,9 +83,11 @@ def test_a_proxy_that_rejects_the_urn_gets_the_bare_number_with_location(phone, 
 @pytest.mark.parametrize("status", [415, 424])
 def test_a_proxy_that_rejects_the_body_gets_plain_sdp(phone, psap, status):
     dial(phone, psap).respond(status)
-    invite = psap.wait_for_call().invite
-    assert (invite.uri, invite.content_type) == ("urn:service:sos", "application/sdp")
-    assert not invite.header("Geolocation")
+    call = psap.wait_for_call()
+    assert (call.invite.uri, call.invite.content_type) == ("urn:service:sos", "application/sdp")
+    assert not call.invite.header("Geolocation")
+    call.answer()
+    call.expect_no("INVITE", seconds=0.5)
 
 
 def test_a_rejected_account_calls_anonymously(phone, psap):

@@ -1,17 +1,15 @@
 """Packet sockets: they hear a link without owning a port, so other daemons are left alone."""
 
 import asyncio
-import ctypes
 import errno
 import socket
 import struct
 from collections.abc import Sequence
 
 from agent.location.sources.interfaces import Interface, find_interface
+from agent.socket_filter import Instruction, attach_filter
 
-_SO_ATTACH_FILTER, _SOL_PACKET, _PACKET_ADD_MEMBERSHIP = 26, 263, 1
-
-Instruction = tuple[int, int, int, int]  # classic BPF: code, jump if true, jump if false, operand
+_SOL_PACKET, _PACKET_ADD_MEMBERSHIP = 263, 1
 
 
 def ethernet_interface(name: str) -> Interface:
@@ -35,9 +33,7 @@ def open_packet_socket(
         raise PermissionError(error.errno, cause) from None
     try:
         if program:
-            code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *i) for i in program))
-            descriptor = struct.pack("HP", len(program), ctypes.addressof(code))
-            link.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, descriptor)
+            attach_filter(link, program)
         link.bind((interface.name, ethertype))
     except OSError:
         link.close()
