@@ -63,6 +63,7 @@ def test_a_callback_replaces_a_held_call_whose_psap_has_died(provider, new_psap)
     phone = provider.registered_phone()
     hang_up_held(phone, held_call(phone, doomed))
     doomed.close()
+    phone.bell.expect_steady(False, 0.5)  # audio still on its way would count as a sign of life
     callback = provider.call(headers=MARKED, caller=PSAP)
     phone.bell.wait_for(True)
     phone.lift()
