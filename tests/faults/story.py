@@ -1,0 +1,260 @@
+"""One held emergency call, from boot to override, with a fault struck at one moment of it."""
+
+import time
+from contextlib import ExitStack
+from enum import Enum
+
+from hil.errors import Unmet
+from hil.psap.call import HOLD, RINGBACK_HEADERS
+from hil.psap.caller import read_place
+from tests.faults.site import (
+    BACKUP_PROXY,
+    FIRST_PROXY,
+    OVERRIDE_S,
+    PATIENCE_S,
+    came_by,
+    eventually,
+    place_from,
+)
+from tests.faults.table import Loss
+from tests.support.calls import ADDRESS, CALL_TAKER_HZ, CALLER_HZ, DIAL_TONE, RINGBACK_TONE
+
+# Not a benchmark: it only tells a call that left from one that sat out a server's timeout.
+INVITE_WITHIN_S = 5
+
+
+class Moment(Enum):
+    BOOT = "at boot"
+    DIALLING = "while dialling"
+    RINGING = "while ringing"
+    HELD = "while held"
+
+
+class Story:
+    """The fault lasts until the call has ended, unless it takes away what a step needs.
+
+    That step then checks what is left, mends the fault, and checks that the phone catches up.
+    """
+
+    def __init__(self, site, fault, moment):
+        self.site, self.fault, self.moment = site, fault, moment
+        self.phone, self.psap, self.call = site.phone, site.psap, None
+        self._struck = None
+
+    def play(self):
+        self.boot()
+        self.lift_for_dial_tone()
+        self.dial()
+        self.ring()
+        self.answer()
+        self.talk()
+        self.hang_up_and_stay_held()
+        self.reach(Moment.HELD)
+        self.lift_and_hang_up_again()
+        self.ring_back()
+        self.dial_again_and_stay_on_the_call()
+        self.prove_and_override()
+        self.call_again_with_nothing_wrong()
+        assert "Traceback" not in self.phone.log
+
+    def reach(self, moment):
+        if moment is self.moment:
+            self._struck = self.site.enter_context(ExitStack())
+            self._struck.enter_context(self.fault.strike(self.site))
+
+    def lacks(self, loss):
+        return self._struck is not None and self.fault.takes is loss
+
+    def cut_off(self):
+        """The call's only signalling path is through a proxy that has failed."""
+        return self.lacks(Loss.FIRST_PROXY) and came_by(self.call, FIRST_PROXY)
+
+    def mend(self):
+        if self._struck:
+            self._struck.close()
+            self._struck = None
+
+    def prove(self):
+        if self._struck:
+            self.fault.proof(self.site, self.call)
+
+    def boot(self):
+        self.fault.prepare(self.site)
+        self.phone.speak(CALLER_HZ)
+        if self.moment is not Moment.BOOT or self.fault.used_before:
+            self.site.power_on()
+            self.site.wait_until_healthy()
+        if self.moment is Moment.BOOT:
+            if self.fault.used_before:
+                self.phone.cut_power()
+            self.reach(Moment.BOOT)
+            self.site.power_on()
+
+    def lift_for_dial_tone(self):
+        self.phone.lift()
+        if self.lacks(Loss.PANEL):
+            self.prove()
+            assert self.phone.listen().silent
+            self.mend()
+        if not self.lacks(Loss.SOUND):
+            self.phone.earpiece.wait_for_tone(*DIAL_TONE, timeout=PATIENCE_S)
+
+    def dial(self):
+        self.phone.dial("9")
+        self.phone.earpiece.wait_for_silence()
+        self.reach(Moment.DIALLING)
+        if self.lacks(Loss.PANEL):
+            self.phone.dial("11")
+            self.prove()
+            self.psap.expect_no_call(0)
+            self.mend()
+            self.site.wait_until_healthy()
+        dialled_at = self.phone.dial("11")
+        self.take_call(dialled_at)
+        if not self.fault.erratic:
+            assert self.call.at - dialled_at < INVITE_WITHIN_S
+            assert came_by(self.call, BACKUP_PROXY if self.lacks(Loss.FIRST_PROXY) else FIRST_PROXY)
+        self.check_invite()
+
+    def take_call(self, since):
+        self.call = self.psap.calls.wait_for(
+            lambda call: call.state.value != "ended", "a call", since=since, timeout=PATIENCE_S
+        )
+        self.call.speak(CALL_TAKER_HZ)
+
+    def check_invite(self):
+        invite = self.call.invite
+        assert (invite.uri, invite.header("PSAP-Control")) == ("urn:service:sos", "offered")
+        mapped = any(self.site.psap_uri in route for route in invite.values("Route"))
+        if self.moment is not Moment.BOOT:
+            assert read_place(invite).civic == place_from(self.site.best_source)
+            assert mapped or self.fault.erratic
+        elif self.fault.used_before:
+            assert read_place(invite).civic["RD"] == ADDRESS["RD"]
+            assert mapped or self.fault.erratic
+        elif not self.fault.mapped_at_boot:
+            assert not mapped
+
+    def ring(self):
+        def heard():
+            self.call.ring()  # nothing repeats a lost 180
+            try:
+                return self.phone.earpiece.wait_for_tone(*RINGBACK_TONE, timeout=1)
+            except Unmet:
+                return None
+
+        if self.lacks(Loss.SOUND):
+            self.call.ring()
+        else:
+            eventually(heard, "ringback tone")
+        rang_at = time.monotonic()
+        self.reach(Moment.RINGING)
+        if self.moment is Moment.RINGING and self.fault.redials:
+            self.call.say_goodbye()
+            self.take_call(rang_at)
+            self.check_invite()
+
+    def answer(self):
+        self.call.respond(200, HOLD)
+        if self.cut_off():
+            # The answer cannot arrive, and to the phone that looks like a long queue.
+            self.call.state.expect_steady("answered", 1)
+            self.call.say_goodbye()
+            self.phone.hang_up()
+            self.phone.lift()
+            self.take_call(self.phone.dial("911"))
+            assert came_by(self.call, BACKUP_PROXY)
+            self.check_invite()
+            self.call.respond(200, HOLD)
+        self.call.state.wait_for("connected", PATIENCE_S)
+        if not self.lacks(Loss.PANEL):
+            self.phone.lamp.wait_for(True)
+        # Dialled straight after boot, the call may leave before any source has answered.
+        source = self.fault.source_at_boot if self.moment is Moment.BOOT else None
+        place = place_from(source or self.site.best_source)
+        self.call.location.changes.wait_for(
+            lambda seen: seen.value.civic == place, f"the location {place}", timeout=PATIENCE_S
+        )
+
+    def talk(self):
+        if self.lacks(Loss.SOUND):
+            self.expect_silent_rtp()
+            assert self.phone.listen().silent
+        else:
+            self.call.audio.wait_for_tone(CALLER_HZ, timeout=PATIENCE_S)
+            self.phone.earpiece.wait_for_tone(CALL_TAKER_HZ, timeout=PATIENCE_S)
+
+    def expect_silent_rtp(self):
+        self.call.audio.wait_for_silence()
+        heard = eventually(lambda: (sound := self.call.audio.listen()).pcm and sound, "RTP")
+        assert heard.silent
+
+    def hang_up_and_stay_held(self):
+        self.phone.hang_up()
+        if self.lacks(Loss.PANEL):
+            self.prove()
+            self.talk()  # the hook cannot be seen, so the last that was known of it stands
+            self.mend()
+        self.call.off_hook.wait_for(False, PATIENCE_S)
+        self.expect_silent_rtp()
+        self.phone.lamp.wait_for(True)
+
+    def lift_and_hang_up_again(self):
+        self.phone.lift()
+        if self.lacks(Loss.PANEL):
+            self.prove()
+            self.expect_silent_rtp()
+            self.mend()
+        self.talk()
+        if self.cut_off():
+            self.call.off_hook.expect_steady(False, 1)  # the voice came back with no signalling
+            self.mend()
+        self.call.off_hook.wait_for(True, PATIENCE_S)
+        self.hang_up_and_stay_held()
+
+    def ring_back(self):
+        assert self.call.offer(RINGBACK_HEADERS["osps"], timeout=PATIENCE_S).status == 200
+        self.phone.bell.wait_for(True)
+        self.phone.lift()
+        self.phone.bell.wait_for(False)
+        self.call.off_hook.wait_for(True, PATIENCE_S)
+        self.talk()
+
+    def dial_again_and_stay_on_the_call(self):
+        """This also makes the phone ask its location servers again."""
+        self.phone.dial("911")
+        self.call.wait_for_request("OPTIONS", PATIENCE_S)
+        self.call.keys.wait_for("911")
+
+    def prove_and_override(self):
+        self.prove()
+        if self.lacks(Loss.SOUND):
+            self.mend()
+            self.talk()
+        self.call.expect_no("BYE", "CANCEL", seconds=0)
+        assert self.phone.lamp.value
+        self.phone.key_down("#")
+        self.phone.lamp.wait_for(False, OVERRIDE_S + 10)
+        self.phone.key_up("#")
+        goodbye = self.call.wait_for_end(PATIENCE_S)
+        assert goodbye.method == "BYE"
+        assert "override" in goodbye.header("Reason")
+        self.phone.hang_up()
+
+    def call_again_with_nothing_wrong(self):
+        """A proxy that wakes passes on old attempts too. The PSAP answers whatever comes."""
+        self.psap.on_call = lambda call: call.respond(200, HOLD)
+        self.mend()
+        self.phone.lift()
+        self.phone.dial("911")
+        self.phone.lamp.wait_for(True, PATIENCE_S)
+        eventually(lambda: len(self.open_calls()) == 1, "one call at the PSAP, and no ghost")
+        (self.call,) = self.open_calls()
+        self.call.speak(CALL_TAKER_HZ)
+        self.talk()
+        self.site.wait_until_healthy()
+        self.call.hang_up()
+        self.phone.lamp.wait_for(False)
+
+    def open_calls(self):
+        return [call for call in self.psap.calls if call.state.value != "ended"]

@@ -1,0 +1,243 @@
+"""The faults: how each is made, what it changes in the story, and the proof that it bit."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import Enum, auto
+from functools import partial
+from pathlib import Path
+
+from tests.faults import injection as inject
+from tests.faults.card import Card
+from tests.faults.site import BACKUP_PROXY, came_by, eventually, place_from
+
+YEAR_2100 = 4_102_444_800
+
+
+class Loss(Enum):
+    """What no phone could do without."""
+
+    PANEL = auto()
+    SOUND = auto()
+    FIRST_PROXY = auto()
+
+
+@dataclass(frozen=True)
+class Fault:
+    name: str
+    strike: Callable  # site -> a context manager
+    proof: Callable  # (site, call) -> fails unless the phone has run into the fault
+    takes: Loss | None = None
+    settings: dict = field(default_factory=dict)
+    prepare: Callable = lambda site: None
+    environment: Callable = lambda site: {}
+    used_before: bool = False  # the phone that boots has been on this network, and has its files
+    source_at_boot: str | None = None  # the location's, if not the first in location.sources
+    mapped_at_boot: bool = True  # False: LoST cannot have named the PSAP
+    redials: bool = False  # a call that is ringing is cut off, and the phone must place it anew
+    erratic: bool = False  # any one attempt may fail, so the call may come by any route
+
+
+def first(source):
+    """The source that fails is the one that the phone believes most."""
+    return {"location": {"sources": list(dict.fromkeys([source, "lldp", "dhcp", "held"]))}}
+
+
+def complaint(text):
+    return lambda site, call: site.wait_for_complaint(text)
+
+
+def dead_and_hanging(name, dead, hanging, proof, **traits):
+    return [
+        Fault(f"{name} dead", dead, proof, **traits),
+        Fault(f"{name} hanging", hanging, proof, **traits),
+    ]
+
+
+def program(name, proof, **traits):
+    return dead_and_hanging(
+        name,
+        lambda site: inject.killed(getattr(site, name)),
+        lambda site: inject.stopped(getattr(site, name)),
+        proof,
+        **traits,
+    )
+
+
+def web_server(name, proof, **traits):
+    return dead_and_hanging(
+        name,
+        lambda site: inject.set_to(getattr(site, name), "fault", "dead"),
+        lambda site: inject.set_to(getattr(site, name), "fault", "hanging"),
+        proof,
+        **traits,
+    )
+
+
+def the_switchs_location_lapses(site, call):
+    eventually(lambda: call.location.value.civic == place_from("dhcp"), "DHCP's room at the PSAP")
+
+
+def outranked_or(text):
+    """The status is silent about a source that has never answered, once a lesser one has."""
+
+    def shows(status):
+        return status["LocationSource"] == "lldp" or any(text in it for it in status["Warnings"])
+
+    return lambda site, call: site.wait_for_status(shows, f"LLDP's location, or {text!r}")
+
+
+def a_register_is_dropped(site, call):
+    eventually(
+        lambda: "packets 0 " not in site.router.run("nft", "list table inet fault"), "a REGISTER"
+    )
+
+
+def the_call_came_by_the_backup(site, call):
+    assert came_by(call, BACKUP_PROXY)
+
+
+def the_bus_is_silent(site, call):
+    assert site.status() is None
+
+
+def a_thread_waits_for_the_disk(site, call):
+    def waits():
+        with suppress(OSError):  # a thread has ended
+            threads = Path(f"/proc/{site.phone.pid}/task").iterdir()
+            return any("fuse" in (thread / "wchan").read_text() for thread in threads)
+
+    eventually(waits, "a thread of the daemon stuck in FUSE")
+
+
+def rtp_has_gaps(site, call):
+    def share_lost():
+        numbers = [packet.sequence for packet in call.rtp if packet.direction == "in"][-100:]
+        return len(numbers) == 100 and 1 - 100 / ((numbers[-1] - numbers[0]) % 65536 + 1)
+
+    eventually(lambda: 0.2 < share_lost() < 0.4, "about 30% of the RTP to be missing")
+
+
+def audio_is_sent_to_the_new_address(site, call):
+    assert call.media.remote.address.host == inject.NEW_ADDRESS
+
+
+def the_record_is_dated(matches):
+    def dates(site):
+        files = sorted(site.phone.state_dir.glob("calls/*.json"))
+        notes = json.loads(files[-1].read_text())["notes"] if files else []
+        return [datetime.fromisoformat(note["time"]) for note in notes]
+
+    return lambda site, call: eventually(
+        lambda: (found := dates(site)) and matches(found), "the wrong time in the call's record"
+    )
+
+
+def fit_card(site):
+    site.card = Card(site.phone, site.folder)
+
+
+# With HELD first and SIP over TLS, every certificate's dates are in play.
+over_tls = {
+    "proxy": "sip:proxy.example.org;transport=tls",
+    "backup_proxies": ["sip:example.org;transport=tls"],
+}
+wrong_clock = partial(
+    Fault,
+    settings=first("held") | {"sip": over_tls},
+    environment=inject.preload_wall_clock,
+)
+
+FAULTS = [
+    *program(
+        "dhcp",
+        outranked_or("dhcp: no server answers"),
+        settings=first("dhcp"),
+        source_at_boot="lldp",
+        mapped_at_boot=False,
+    ),
+    *program("lldp", the_switchs_location_lapses, source_at_boot="dhcp"),
+    *web_server("held", outranked_or("held: "), settings=first("held"), source_at_boot="lldp"),
+    *web_server("lost", complaint("lost: "), mapped_at_boot=False),
+    *program("dns", complaint("no name server answers"), used_before=True),
+    Fault("registrar dead", inject.registrar_down, complaint("not registered")),
+    Fault(
+        "registrar hanging",
+        lambda site: inject.firewall(site.router, "input", f"{inject.REGISTER} counter drop"),
+        a_register_is_dropped,
+    ),
+    *dead_and_hanging(
+        "proxy",
+        lambda site: inject.between(site.kamailio.stop, site.kamailio.start),
+        lambda site: site.kamailio.frozen(),
+        the_call_came_by_the_backup,
+        takes=Loss.FIRST_PROXY,
+    ),
+    *dead_and_hanging(
+        "dbus",
+        lambda site: inject.killed(site.bus),
+        lambda site: inject.between(site.bus.freeze, site.bus.thaw),
+        the_bus_is_silent,
+    ),
+    Fault("disk dead", partial(inject.unserved_disk, hanging=False), complaint("cannot write")),
+    Fault("disk hanging", partial(inject.unserved_disk, hanging=True), a_thread_waits_for_the_disk),
+    Fault("disk full", inject.full_disk, complaint("No space left")),
+    Fault(
+        "sound dead",
+        lambda site: inject.firewall(
+            site.host,
+            "output",
+            f"udp dport {{ {site.phone.audio.address.port}, {site.phone.audio.phone.port} }} drop",
+        ),
+        complaint("cannot send audio"),
+        takes=Loss.SOUND,
+    ),
+    Fault(
+        "sound hanging",
+        lambda site: inject.set_to(site.card, "responsive", False),
+        complaint("does not respond"),
+        takes=Loss.SOUND,
+        prepare=fit_card,
+    ),
+    *dead_and_hanging(
+        "panel",
+        lambda site: inject.between(site.phone.panel.unplug, site.phone.panel.plug),
+        lambda site: inject.set_to(site.phone.panel, "responsive", False),
+        complaint("serial panel"),
+        takes=Loss.PANEL,
+    ),
+    Fault(
+        "packet loss",
+        partial(inject.packet_loss, percent=30),
+        rtp_has_gaps,
+        used_before=True,
+        erratic=True,
+    ),
+    Fault(
+        "new address",
+        inject.new_address,
+        audio_is_sent_to_the_new_address,
+        used_before=True,
+        redials=True,
+    ),
+    wrong_clock(
+        "clock 1970",
+        partial(inject.clock_at, unix_time=60),
+        the_record_is_dated(lambda dates: dates[-1].year == 1970),
+    ),
+    wrong_clock(
+        "clock 2100",
+        partial(inject.clock_at, unix_time=YEAR_2100 + 60),
+        the_record_is_dated(lambda dates: dates[-1].year == 2100),
+        source_at_boot="lldp",
+        mapped_at_boot=False,
+    ),
+    wrong_clock(
+        "clock steps",
+        inject.stepping_clock,
+        the_record_is_dated(lambda dates: (max(dates) - min(dates)).total_seconds() > 3000),
+        erratic=True,
+    ),
+]
