@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ log = logging.getLogger(__name__)
 
 MAX_BYTES = 1 << 20
 READ_WAIT_S = 0.25
+WRITE_OVERDUE_S = 5.0
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -40,11 +42,19 @@ class StateFile:
 
     def __init__(self, path: Path, version: int) -> None:
         self.path = path
-        self.problem: str | None = None
+        self._failure: str | None = None
+        self._writing_since: float | None = None
         self._version = version
         self._lock = threading.Lock()
         self._unwritten: bytes | None = None
         self._writer: threading.Thread | None = None
+
+    @property
+    def problem(self) -> str | None:
+        since = self._writing_since
+        if since is not None and time.monotonic() - since > WRITE_OVERDUE_S:
+            return f"cannot write {self.path}: the disk does not answer"
+        return self._failure
 
     def load(self) -> dict[str, Any] | None:
         """The stored object; None if it is absent, damaged, of another version or slow to read."""
@@ -90,10 +100,12 @@ class StateFile:
                 if content is None:
                     self._writer = None
                     return
+            self._writing_since = time.monotonic()
             try:
                 write_atomically(self.path, content)
-                self.problem = None
+                self._failure = None
             except OSError as error:
-                if self.problem is None:
+                if self._failure is None:
                     log.warning("cannot write %s: %s", self.path, error.strerror)
-                self.problem = f"cannot write {self.path}: {error.strerror}"
+                self._failure = f"cannot write {self.path}: {error.strerror}"
+            self._writing_since = None

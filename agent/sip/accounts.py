@@ -31,12 +31,22 @@ class Profile:
     contact: str | None = None  # None: the address of the interface in use
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """Of a REGISTER."""
+
+    code: int
+    reason: str
+    expires_s: int
+    response: Message | None
+
+
 class Account(pj.Account):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
         self.by_tls = False
         self.on_call: Callable[[int, Message, str], None] | None = None
-        self.on_registration: Callable[[int, str, Message | None], None] | None = None
+        self.on_registration: Callable[[Outcome], None] | None = None
 
     @guarded
     def onIncomingCall(self, prm: Any) -> None:
@@ -49,7 +59,8 @@ class Account(pj.Account):  # type: ignore[misc]
     def onRegState(self, prm: Any) -> None:
         if self.on_registration:
             text = prm.rdata.wholeMsg
-            self.on_registration(prm.code, prm.reason, Message.parse(text) if text else None)
+            response = Message.parse(text) if text else None
+            self.on_registration(Outcome(prm.code, prm.reason, prm.expiration, response))
 
     @guarded
     def onIncomingSubscribe(self, prm: Any) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from agent.nameserver import DnsUnavailable, Resolver
 from agent.sip import uri
+from agent.sip.network import local_address
 from agent.sip.routes import TRANSPORTS, Hop, Server
 from agent.storage import StateFile
 
@@ -16,6 +17,7 @@ log = logging.getLogger(__name__)
 VERSION = 1
 MAX_NAMES = 128
 MAX_TARGETS = 4  # for each server, so that a long list cannot hold up the next server
+MAX_ADDRESSES = 3  # for each host
 _SERVICES = {"tls": "_sips._tcp", "tcp": "_sip._tcp", "udp": "_sip._udp"}
 
 
@@ -34,20 +36,18 @@ class AddressBook:
         """Each machine in turn, on each of its transports."""
         transports = server.transports(any_transport)
         listed = {transport: self._listed(server, transport) for transport in TRANSPORTS}
-        # A transport with no SRV record is still worth a try on the machines of the others.
-        machines = [address for targets in listed.values() for address, _ in targets]
-        machines = list(dict.fromkeys(machines)) or self.known_addresses(server.host)
-        targets = {
-            transport: listed[transport]
-            or [(address, server.port_for(transport)) for address in machines]
-            for transport in transports
-        }
-        return [
-            Hop(server, *targets[transport][rank], transport, rank)
-            for rank in range(MAX_TARGETS)
-            for transport in transports
-            if rank < len(targets[transport])
-        ]
+        # A transport with no SRV record is still worth a try on the hosts of the others.
+        hosts = dict.fromkeys(host for records in listed.values() for host, _ in records)
+        hops = []
+        for transport in transports:
+            port = server.port_for(transport)
+            records = listed[transport] or [(host, port) for host in hosts or [server.host]]
+            hops += [
+                Hop(server, address, port, transport, rank, spare=position > 0)
+                for rank, (host, port) in enumerate(records[:MAX_TARGETS])
+                for position, address in enumerate(self._reachable_first(host)[:MAX_ADDRESSES])
+            ]
+        return sorted(hops, key=lambda hop: (hop.spare, hop.rank, hop.address if hop.spare else ""))
 
     def known_addresses(self, name: str) -> list[str]:
         return [name] if uri.is_address(name) else self._addresses.get(name, [])
@@ -92,10 +92,13 @@ class AddressBook:
             del self._lookups[server]
 
     def _listed(self, server: Server, transport: str) -> list[tuple[str, int]]:
-        records = (
-            [] if server.port else self.known_services(f"{_SERVICES[transport]}.{server.host}")
-        )
-        return [(address, port) for host, port in records for address in self.known_addresses(host)]
+        return [] if server.port else self.known_services(f"{_SERVICES[transport]}.{server.host}")
+
+    def _reachable_first(self, host: str) -> list[str]:
+        addresses = self.known_addresses(host)
+        if len(addresses) < 2:
+            return addresses
+        return sorted(addresses, key=lambda address: local_address(address) is None)
 
     def _learn(self, table: dict[str, Any], name: str, found: list[Any]) -> None:
         # A resolver that has lost its uplink may deny every name, so nothing is unlearnt.

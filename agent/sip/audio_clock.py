@@ -5,6 +5,7 @@ enters Python twice from a foreign thread, and another thread polls for RTP even
 """
 
 import ctypes
+import logging
 import threading
 import time
 from ctypes import byref, c_int, c_long, c_size_t, c_uint32, c_uint64, c_void_p
@@ -15,6 +16,9 @@ from agent.audio.handset import FRAME_BYTES, FRAME_MS, Handset
 from agent.errors import UserError
 from agent.sip import native
 
+log = logging.getLogger(__name__)
+
+RESTART_S = 0.5
 FRAME_S = FRAME_MS / 1000
 MOST_LATE_S = 0.1  # after a longer stall the lost frames are skipped, not sent in a burst
 MOST_POLLS = 4  # in one frame, so that a flood of RTP cannot stop the clock
@@ -67,6 +71,14 @@ class AudioClock:
 
     def _run(self) -> None:
         pj.Endpoint.instance().libRegisterThread("audio clock")
+        while True:
+            try:
+                self._tick_for_ever()
+            except Exception:
+                log.exception("the audio clock failed, and starts again")
+                time.sleep(RESTART_S)
+
+    def _tick_for_ever(self) -> None:
         samples = ctypes.create_string_buffer(FRAME_BYTES)
         frame = _Frame(pj.PJMEDIA_FRAME_TYPE_AUDIO, ctypes.addressof(samples), FRAME_BYTES)
         pointer, no_wait = byref(frame), (c_long * 2)()

@@ -62,6 +62,8 @@ class Call:
             self._context.sound.send_key(audio, key)
 
     def address_changed(self) -> None:
+        if self._dialler:
+            self._dialler.address_changed()
         if self.leg and self.leg.confirmed:
             self.leg.send_reinvite(None, new_contact=True)
 

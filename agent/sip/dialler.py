@@ -59,6 +59,7 @@ class Caller(Listener, Protocol):
 class _Pending:
     attempt: Attempt
     started: float
+    source: str
     location: object
     trying: bool = False
 
@@ -99,6 +100,19 @@ class Dialler:
         for leg in self._pending:
             leg.end(*headers)
         self._pending.clear()
+
+    def address_changed(self) -> None:
+        """The answer to an INVITE that left from an address that is gone can never arrive."""
+        for leg, pending in list(self._pending.items()):
+            if local_address(pending.attempt.hop.address) not in (None, pending.source):
+                del self._pending[leg]
+                leg.end()
+                self._ladder.retry(pending.attempt)
+                if leg is self._ringing:
+                    self._ringing = None
+                    self._caller.retargeted(diverted=False)
+        if self._ladder.has_retry:
+            self._advance()
 
     def _aim(self, destination: Destination) -> None:
         context, emergency = self._context, destination.routed_as_emergency
@@ -152,7 +166,8 @@ class Dialler:
 
     def _send(self, attempt: Attempt, started: float) -> bool:
         context, hop = self._context, attempt.hop
-        if not (local_address(hop.address) and context.stack.reach(hop) and self._make_room()):
+        source = local_address(hop.address)
+        if not (source and context.stack.reach(hop) and self._make_room()):
             self._caller.attempted("attempt", f"{attempt}: cannot be reached")
             return False
         for invite in invites(context, self.destination, attempt):
@@ -177,7 +192,7 @@ class Dialler:
             leg.listener = self
             location = invite.enclosures.location
             sent = gist(context.whereabouts()) if location else None
-            self._pending[leg] = _Pending(attempt, started, sent)
+            self._pending[leg] = _Pending(attempt, started, source, sent)
             context.stack.pump.wake()
             self._caller.attempted("attempt", f"{invite.request_uri} at {attempt}")
             if location:

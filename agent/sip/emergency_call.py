@@ -78,7 +78,9 @@ class EmergencyCall(Call):
         self._send_reinvite()
 
     def address_changed(self) -> None:
-        self._reinvites.address_due = True
+        assert self._dialler
+        self._dialler.address_changed()
+        self._reinvites.address_due = self.leg is not None
         self._send_reinvite()
 
     def probe(self) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 
 from agent.sip.routes import Hop, Server
 
@@ -72,12 +73,13 @@ class Ladder:
         """The next attempt, or a server whose addresses are worth waiting for, or None."""
         if self._retries:
             return self._retries.pop(0)
-        for server in [] if self._stopped else self.servers:
+        for spare, server in product((False, True), [] if self._stopped else self.servers):
             hops = self._hops(server)
             if not hops and wait_for(server):
                 return server
             for hop in hops:
-                if hop not in self._tried and hop.machine not in self._spoken:
+                fresh = hop not in self._tried and hop.machine not in self._spoken
+                if fresh and (spare or not hop.spare):
                     self._tried.add(hop)
                     return Attempt(hop, Form())
         return None

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import random
 import re
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ import pjsua2 as pj
 from agent import status
 from agent.config.sip import SipConfig
 from agent.sip import uri
-from agent.sip.accounts import Account, Accounts, Profile
+from agent.sip.accounts import Account, Accounts, Outcome, Profile
 from agent.sip.address_book import AddressBook
 from agent.sip.identity import Identity
 from agent.sip.message import Message
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 PATIENCE_S = {"tls": 3.0, "tcp": 2.0, "udp": 4.0}
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 1.0, 20.0
 REJECTED_PAUSE_S = 120.0  # registrars ban an address that keeps sending a wrong password
+ON_BACKUP_S = 500.0  # at the next refresh after this, the first proxy gets another chance
 _REJECTED = (401, 403, 404, 407)
 
 
@@ -68,7 +70,8 @@ class Registration:
         self._account: Account | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._tried: set[Hop] = set()
-        self._bound = self._heard = False
+        self._bound = self._heard = self._waiting_for_dns = False
+        self._registered_at = 0.0
         self._preferred: Hop | None = None
         self._pause_s = FIRST_PAUSE_S
 
@@ -93,16 +96,22 @@ class Registration:
         self._try_next()
 
     def _addresses_known(self) -> None:
-        if self.state != "off" and self._account is None and self._untried():
+        idle = self.state != "off" and self._account is None
+        if idle and (self._waiting_for_dns or self._untried()):
             self._try_next()
 
     def _untried(self) -> list[Hop]:
-        servers = provider_servers(self._config)
-        hops = [hop for server in servers for hop in self._book.hops(server, any_transport=False)]
+        hops: list[Hop] = []
+        for server in provider_servers(self._config):
+            known = self._book.hops(server, any_transport=False)
+            if not known and self._book.is_looking_up(server):
+                break  # a backup must not win merely because its name resolves sooner
+            hops += known
         hops.sort(key=lambda hop: hop != self._preferred)
         return [hop for hop in hops if hop not in self._tried]
 
     def _try_next(self) -> None:
+        self._waiting_for_dns = False
         self._drop_account()
         for hop in self._untried():
             self._tried.add(hop)
@@ -111,11 +120,12 @@ class Registration:
                     PATIENCE_S[hop.transport], partial(self._failed, f"no reply from {hop}")
                 )
                 return
-        if self._tried or not any(map(self._book.is_looking_up, provider_servers(self._config))):
-            self.unreachable = not self._heard
-            self._report(
-                "failed", self.detail or "the registrar has no address that can be reached"
-            )
+        servers = provider_servers(self._config)
+        if any(self._book.is_looking_up(it) and not self._book.hops(it, False) for it in servers):
+            self._waiting_for_dns = True
+            return
+        self.unreachable = not self._heard
+        self._report("failed", self.detail or "the registrar has no address that can be reached")
         self._preferred = None
         # The jitter keeps a building of phones from coming back in step.
         self._later(self._pause_s * random.uniform(0.7, 1.0), self._new_round)
@@ -141,8 +151,8 @@ class Registration:
         registrar.headers.append(supported)
         try:
             account = self._account = self._accounts.create(settings)
-            account.on_registration = lambda code, reason, response: self._stack.pump.defer(
-                lambda: self._answered(account, hop, code, reason, response)
+            account.on_registration = lambda outcome: self._stack.pump.defer(
+                lambda: self._answered(account, hop, outcome)
             )
             account.setRegistration(True)
         except pj.Error as error:
@@ -152,19 +162,15 @@ class Registration:
         self._stack.pump.wake()
         return True
 
-    def _answered(
-        self, account: Account, hop: Hop, code: int, reason: str, response: Message | None
-    ) -> None:
+    def _answered(self, account: Account, hop: Hop, outcome: Outcome) -> None:
         if account is not self._account:
             return
+        code, reason, response = outcome.code, outcome.reason, outcome.response
         if response:
             self._heard, self.unreachable = True, False
         self._bound = code // 100 == 2
         if response and self._bound:
-            self._later(None)
-            self._pause_s = FIRST_PAUSE_S
-            self._tried.clear()
-            self._report("registered", str(hop), self._binding(hop, response))
+            self._registered(hop, response, outcome.expires_s)
         elif response and code in _REJECTED:
             self._drop_account()
             self._report("failed", f"{hop} rejects the account: {code} {reason}")
@@ -172,6 +178,22 @@ class Registration:
             self._pause_s *= 4 if self._pause_s < REJECTED_PAUSE_S else 1
         else:
             self._failed(f"{hop}: {code} {reason}")
+
+    def _registered(self, hop: Hop, response: Message, expires_s: int) -> None:
+        now = time.monotonic()
+        if self.state != "registered":
+            self._registered_at = now
+        on_backup = hop.server != provider_servers(self._config)[0] and not self._emergency
+        if on_backup and now - self._registered_at > ON_BACKUP_S:
+            self.binding = None
+            self.start()
+            return
+        self._pause_s = FIRST_PAUSE_S
+        self._tried.clear()
+        # pjsua sends the refresh, 5 s before the expiry or 5 s from now, and would wait 32 s.
+        overdue_s = max(expires_s, 5) + PATIENCE_S[hop.transport]
+        self._later(overdue_s, partial(self._failed, f"no reply from {hop}"))
+        self._report("registered", str(hop), self._binding(hop, response))
 
     def _failed(self, detail: str) -> None:
         self._report("registering" if self.state == "registered" else self.state, detail)

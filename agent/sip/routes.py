@@ -43,6 +43,9 @@ class Hop:
     port: int
     transport: str
     rank: int = 0  # hops of one rank and address are one machine, on several transports
+    spare: bool = (
+        False  # a host's second address, which waits until the other hosts have had a turn
+    )
 
     @property
     def machine(self) -> tuple[Server, str, int]:
