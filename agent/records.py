@@ -17,7 +17,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from agent.storage import MAX_BYTES, write_atomically
+from agent.storage import WRITE_OVERDUE_S, MAX_BYTES, write_atomically
 
 log = logging.getLogger(__name__)
 
@@ -68,13 +68,21 @@ class CallRecords:
     """No method raises, and only `flush` waits for the disk."""
 
     def __init__(self, state_dir: Path) -> None:
-        self.problem: str | None = None
+        self._failure: str | None = None
+        self._writing_since: float | None = None
         self._folder = _folder(state_dir)
         self._call = _Call(Record("", "", ""), began_s=None)
         self._lock = threading.Lock()
         self._unwritten: deque[_Call] = deque(maxlen=_MAX_UNWRITTEN)
         self._writer: threading.Thread | None = None
         self._in_progress_lock: int | None = None
+
+    @property
+    def problem(self) -> str | None:
+        since = self._writing_since
+        if since is not None and time.monotonic() - since > WRITE_OVERDUE_S:
+            return f"cannot write {self._folder}: the disk does not answer"
+        return self._failure
 
     def begin(self, number: str, service: str) -> None:
         self._call = _Call(Record(_short(number), _short(service), _now()), time.monotonic())
@@ -112,14 +120,15 @@ class CallRecords:
                     self._writer = None
                     return
                 call = self._unwritten.popleft()
+            self._writing_since = time.monotonic()
             try:
                 self._write(call)
-                self.problem = None
+                self._failure = self._writing_since = None
             except OSError as error:
                 problem = f"cannot write {self._folder}: {error.strerror}"
-                if self.problem is None:
+                if self._failure is None:
                     log.warning("%s", problem)
-                self.problem = problem
+                self._failure, self._writing_since = problem, None
                 with self._lock:
                     # The next note tries again, in case the disk has come back.
                     if call not in self._unwritten and len(self._unwritten) < _MAX_UNWRITTEN:

@@ -123,7 +123,8 @@ def test_a_dead_disk_is_reported_and_the_call_is_written_when_it_is_back(tmp_pat
     assert [kinds(call) for call in stored(tmp_path)] == [["hold", "end"]]
 
 
-def test_a_hanging_disk_holds_up_no_call(tmp_path):
+def test_a_hanging_disk_holds_up_no_call_and_is_a_problem(tmp_path, monkeypatch):
+    monkeypatch.setattr("agent.records.WRITE_OVERDUE_S", 0.01)
     (tmp_path / "calls").mkdir()
     hanging = tmp_path / "calls/00000001.json.new"
     os.mkfifo(hanging)  # opening it waits for a reader
@@ -131,11 +132,14 @@ def test_a_hanging_disk_holds_up_no_call(tmp_path):
     records.begin("911", SOS)
     records.note("hold")
     records.end("override")
-    records.flush(0.05)
+    while not records.problem:
+        records.flush(0.05)
+    assert "the disk does not answer" in records.problem
     assert stored(tmp_path) == []
     with hanging.open("rb") as reader:
         hanging.unlink()
         reader.read()
     records.flush(30)
     records.flush(30)
+    assert records.problem is None
     assert [kinds(call) for call in stored(tmp_path)] == [["hold", "end"]]
