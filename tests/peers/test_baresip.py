@@ -75,13 +75,20 @@ def test_baresip_follows_the_phones_forwarding(provider, start_neighbour):
     assert provider.psap.wait_for_call().invite.uri == "sip:5550199@example.org"
 
 
+@pytest.mark.parametrize(
+    ("srtp", "options"),
+    [("off", {}), ("optional", {"mediaenc": "srtp-mand"})],
+    ids=["plain", "it insists on SRTP"],
+)
 def test_an_emergency_call_reaches_a_softphone_that_knows_neither_urn_nor_multipart(
-    provider, tmp_path
+    provider, tmp_path, srtp, options
 ):
-    desk = Baresip(tmp_path, "sip:911@127.0.0.1", tone=NEIGHBOUR_HZ, record=True, answermode="auto")
+    desk = Baresip(
+        tmp_path, "sip:911@127.0.0.1", tone=NEIGHBOUR_HZ, record=True, answermode="auto", **options
+    )
     provider.enter_context(desk)
     provider.kamailio.set_psap(f"sip:{desk.address}")
-    phone = provider.registered_phone()
+    phone = provider.registered_phone(sip={"srtp": srtp})
     phone.lift()
     phone.dial("911")
     converse(phone, desk, CALLER_HZ)

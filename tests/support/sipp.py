@@ -31,7 +31,12 @@ def invite(*has, lacks=()):
     kept = "".join(
         f'<ereg regexp=".*" search_in="hdr" header="{name}:" assign_to="{name}"/>' for name in _KEPT
     )
-    return _receive('request="INVITE" rrs="true"', has, lacks, kept + _log("call [call_id] ."))
+    return _receive(
+        'request="INVITE" rrs="true"',
+        has,
+        lacks,
+        kept + _log("reached call [call_id] and its INVITE."),
+    )
 
 
 def expect(method, *has, lacks=()):
@@ -128,7 +133,8 @@ class Sipp:
         self._program.wait_for(f"reached {name}.", TIMEOUT_S)
 
     def go_on(self):
-        call_id = re.search(r"call (\S+) \.", self._program.output)[1]
+        self._program.wait_for("and its INVITE.", TIMEOUT_S)
+        call_id = re.search(r"reached call (\S+)", self._program.output)[1]
         lines = ["MESSAGE sip:sipp SIP/2.0", f"Call-ID: {call_id}", "To: <sip:sipp>"]
         lines += ["CSeq: 1 MESSAGE", "", ""]
         with socket.socket(type=socket.SOCK_DGRAM) as sender:
