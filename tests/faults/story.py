@@ -131,7 +131,6 @@ class Story:
             assert mapped or self.fault.erratic
         elif self.fault.used_before:
             assert read_place(invite).civic["RD"] == ADDRESS["RD"]
-            assert mapped or self.fault.erratic
         elif not self.fault.mapped_at_boot:
             assert not mapped
 

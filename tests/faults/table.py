@@ -2,12 +2,10 @@
 
 import json
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import Enum, auto
 from functools import partial
-from pathlib import Path
 
 from tests.faults import injection as inject
 from tests.faults.card import Card
@@ -103,15 +101,6 @@ def the_bus_is_silent(site, call):
     assert site.status() is None
 
 
-def a_thread_waits_for_the_disk(site, call):
-    def waits():
-        with suppress(OSError):  # a thread has ended
-            threads = Path(f"/proc/{site.phone.pid}/task").iterdir()
-            return any("fuse" in (thread / "wchan").read_text() for thread in threads)
-
-    eventually(waits, "a thread of the daemon stuck in FUSE")
-
-
 def rtp_has_gaps(site, call):
     def share_lost():
         numbers = [packet.sequence for packet in call.rtp if packet.direction == "in"][-100:]
@@ -182,7 +171,11 @@ FAULTS = [
         the_bus_is_silent,
     ),
     Fault("disk dead", partial(inject.unserved_disk, hanging=False), complaint("cannot write")),
-    Fault("disk hanging", partial(inject.unserved_disk, hanging=True), a_thread_waits_for_the_disk),
+    Fault(
+        "disk hanging",
+        partial(inject.unserved_disk, hanging=True),
+        complaint("the disk does not answer"),
+    ),
     Fault("disk full", inject.full_disk, complaint("No space left")),
     Fault(
         "sound dead",
