@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from agent.storage import READ_WAIT_S, StateFile
+from agent.storage import StateFile
 
 VERSION = 1
 
@@ -99,12 +99,11 @@ class CallbackStore:
 
     def _load(self) -> _Window:
         """A file that is there but cannot be read may tell of a call, so it counts as one."""
-        began = time.monotonic()
         content = self._file.load()
         if content is not None:
             return _window_from(content) or _Window("in_call")
-        disk_hangs = time.monotonic() - began >= READ_WAIT_S
-        return _Window("in_call" if disk_hangs or os.path.isfile(self._file.path) else "closed")
+        unreadable = self._file.read_timed_out or os.path.isfile(self._file.path)
+        return _Window("in_call" if unreadable else "closed")
 
 
 def _window_from(content: dict[str, Any]) -> _Window | None:

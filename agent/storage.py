@@ -5,6 +5,7 @@ import logging
 import os
 import threading
 import time
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,11 @@ from typing import Any
 log = logging.getLogger(__name__)
 
 MAX_BYTES = 1 << 20
-READ_WAIT_S = 0.25
+READ_WAIT_S = 1.0
+READ_WAIT_AGAIN_S = 0.1  # while an earlier read still hangs, so that the start stays quick
 WRITE_OVERDUE_S = 5.0
+
+_overdue_readers: deque[threading.Thread] = deque(maxlen=8)
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -42,6 +46,7 @@ class StateFile:
 
     def __init__(self, path: Path, version: int) -> None:
         self.path = path
+        self.read_timed_out = False
         self._failure: str | None = None
         self._writing_since: float | None = None
         self._version = version
@@ -61,8 +66,11 @@ class StateFile:
         found: list[dict[str, Any] | None] = []
         reader = threading.Thread(target=lambda: found.append(self._read()), daemon=True)
         reader.start()
-        reader.join(READ_WAIT_S)
+        hanging = any(earlier.is_alive() for earlier in _overdue_readers)
+        reader.join(READ_WAIT_AGAIN_S if hanging else READ_WAIT_S)
+        self.read_timed_out = not found
         if not found:
+            _overdue_readers.append(reader)
             log.warning("%s is ignored: the disk does not answer", self.path)
             return None
         return found[0]

@@ -32,6 +32,7 @@ from agent.sip.reinvites import Reinvites
 log = logging.getLogger(__name__)
 
 TICK_S = 0.2
+IN_FLIGHT_S = 0.2  # RTP that was already on its way says nothing about a probe
 LISTEN_AFTER_PROBE_S = 2.0
 LISTEN_INTERVAL_S = 5.0
 # Statuses that a proxy sends when it cannot reach the PSAP, or that leave the dialog in doubt.
@@ -86,7 +87,7 @@ class EmergencyCall(Call):
     def probe(self) -> None:
         if not self.leg:
             return
-        self._packets, self._probed_at = self.leg.packets_received(), time.monotonic()
+        self._packets, self._probed_at = None, time.monotonic()
         self.leg.send_request("OPTIONS")
         remote, port = self.leg.remote_rtp_address(), self.leg.rtp_port
         if self._presence is Presence.INACTIVE and remote and port:
@@ -111,10 +112,15 @@ class EmergencyCall(Call):
         now = time.monotonic()
         on_hook = self._presence is not Presence.ACTIVE
         due = on_hook and now - self._listened_at >= LISTEN_INTERVAL_S
-        if self.leg and (due or now - self._probed_at < LISTEN_AFTER_PROBE_S):
+        since_probe_s = now - self._probed_at
+        if (
+            self.leg
+            and since_probe_s >= IN_FLIGHT_S
+            and (due or since_probe_s < LISTEN_AFTER_PROBE_S)
+        ):
             before, self._packets = self._packets, self.leg.packets_received()
             self._listened_at = now
-            if self._packets and self._packets != before:
+            if self._packets and before not in (None, self._packets):
                 self._post(Heard(self.id))
 
     def _adopt(self, leg: Leg) -> None:

@@ -1,7 +1,5 @@
 """The held call, between the real daemon and the simulated PSAP."""
 
-import time
-
 import pytest
 
 from hil.psap.call import HOLD, RELEASE
@@ -223,9 +221,9 @@ def test_dialling_again_keeps_a_call_whose_audio_still_arrives(phone, psap):
 @pytest.mark.parametrize("reply", [481, 503, None])
 def test_dialling_again_replaces_a_dead_call(phone, psap, reply):
     call = held_call(phone, psap)
+    talk(phone, call)
     call.policy.reply(reply) if reply else call.policy.ignore()
     psap.background.call(call.media.stop)
-    time.sleep(0.1)  # for the packets in flight: nothing observable marks their arrival
     phone.dial("911")
     again = psap.wait_for_call()
     again.answer()

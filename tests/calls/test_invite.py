@@ -118,3 +118,17 @@ def test_with_its_sip_port_taken_the_invite_still_leaves(start_phone, psap):
     phone = start_phone(sip={"listen": str(psap.address)})
     assert dial(phone, psap).invite.uri == "urn:service:sos"
     assert "cannot listen" in phone.log
+
+
+def test_a_location_by_reference_has_its_option_tag_and_shares_the_header(start_phone, psap):
+    with LocationServer(ADDRESS, LOST_PSAP, {}) as server:
+        server.by_reference = True
+        phone = start_phone(
+            location={"manual": None, "sources": ["held"], "held_url": server.held_url}
+        )
+        phone.wait_for_log("emergency numbers")
+        invite = dial(phone, psap).invite
+    value, reference = invite.header("Geolocation").split(", ")
+    assert value.startswith("<cid:")
+    assert reference.startswith(f"<{server.url}")
+    assert "geolocation-http" in invite.values("Supported")

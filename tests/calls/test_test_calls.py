@@ -1,11 +1,14 @@
 """Test calls (RFC 6881 section 15), which must never become real ones."""
 
+import asyncio
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
+from agent.daemon.periodic_test import PeriodicTest
 from tests.support.calls import ACCOUNT, ADDRESS, dial
 
 
@@ -47,3 +50,17 @@ def test_a_periodic_test_neither_locks_nor_opens_the_window_and_gives_way(start_
     assert not phone.lamp.value
     assert dial(phone, psap).invite.uri == "urn:service:sos"
     assert test.wait_for_end().method == "BYE"
+
+
+def test_no_test_is_due_soon_after_boot_or_an_address_change(monkeypatch):
+    delays = []
+    clock = SimpleNamespace(call_later=lambda seconds, _: delays.append(seconds))
+    monkeypatch.setattr(asyncio, "get_running_loop", lambda: clock)
+    tests = PeriodicTest(phone=None, report=print)
+    tests.address_changed()
+    assert delays == []
+    tests.set_interval(days=30)
+    tests.address_changed()
+    after_boot, after_change = delays
+    assert 15 * 86400 <= after_boot <= 30 * 86400
+    assert 300 <= after_change <= 1800
