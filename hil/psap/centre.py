@@ -68,10 +68,6 @@ class Psap:
         """For the phone's `sip.proxy`."""
         return f"sip:{self.address};transport=udp"
 
-    @property
-    def network_down(self) -> bool:
-        return self._network.down
-
     @on_loop
     def set_network(self, *, down: bool = False, loss: float = 0.0) -> None:
         """Lose every packet, or a share of the datagrams, both ways. No arguments: lose none."""
