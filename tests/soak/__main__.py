@@ -19,7 +19,7 @@ def positive(text):
     return int(text)
 
 
-def main(arguments=None, environment=None):
+def main(arguments=None, defect=""):
     parser = argparse.ArgumentParser(prog="python -m tests.soak", description=__doc__)
     parser.add_argument("--calls", type=positive, default=1000, metavar="N", help="default: 1000")
     parser.add_argument("--seed", type=int, metavar="S", help="default: a random one")
@@ -27,7 +27,7 @@ def main(arguments=None, environment=None):
     seed = random.randrange(1_000_000) if options.seed is None else options.seed
     report, began = partial(print, flush=True), time.monotonic()
     report(f"{options.calls} calls with seed {seed}")
-    with Soak(seed, environment) as soak:
+    with Soak(seed, defect) as soak:
         try:
             soak.run(options.calls, report)
         except (Foul, Unmet) as failure:

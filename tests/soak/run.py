@@ -4,6 +4,8 @@ import random
 import time
 from collections import Counter, deque
 from contextlib import ExitStack, closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from hil.errors import Unmet
 from hil.location_server import LocationServer
@@ -12,7 +14,7 @@ from hil.targets.pty import PtyTarget
 from tests.soak.caller import Caller
 from tests.soak.referee import Foul, Referee
 from tests.soak.script import Script
-from tests.soak.usage import Usage
+from tests.soak.usage import PROBE, Usage
 from tests.support.bus import PrivateBus
 from tests.support.calls import ACCOUNT, ADDRESS
 
@@ -26,12 +28,12 @@ LOG_LINES_SHOWN = 30
 
 
 class Soak(ExitStack):
-    """`environment` has more variables for the daemon."""
+    """`defect` is Python that the daemon runs first, to show that the soak can fail."""
 
-    def __init__(self, seed, environment=None):
+    def __init__(self, seed, defect=""):
         super().__init__()
         self.seed, self.played, self.steps = seed, 0, Counter()
-        self._environment = environment or {}
+        self._defect = defect
         self._unjudged = deque()
 
     def __enter__(self):
@@ -49,7 +51,9 @@ class Soak(ExitStack):
                 "location": {"sources": ["held"], **urls},
                 "dbus": "system",
             }
-            environment = bus.environment | self._environment
+            folder = starting.enter_context(TemporaryDirectory())
+            Path(folder, "sitecustomize.py").write_text(PROBE.read_text() + self._defect)
+            environment = bus.environment | {"PYTHONPATH": folder}
             self.phone = starting.enter_context(PtyTarget(settings, environment=environment))
             self.psap.wait_for_registration()
             self.phone.wait_for_log("registration: registered")
@@ -68,7 +72,7 @@ class Soak(ExitStack):
                 if self.played == WARM_UP_CALLS < calls:
                     baseline = self._at_rest(report)
                 elif self.played % WARM_UP_CALLS == 0:
-                    report(f"call {self.played}, busy: {Usage.of(self.phone.pid)}")
+                    report(f"call {self.played}")
             leaks = self._at_rest(report).leaks_since(baseline) if baseline else []
         finally:
             # A foul is the likely cause of whatever else went wrong, so it is the one reported.
@@ -101,6 +105,6 @@ class Soak(ExitStack):
 
     def _at_rest(self, report):
         time.sleep(REST_S)
-        usage = Usage.of(self.phone.pid)
+        usage = Usage.of(self.phone)
         report(f"call {self.played}, at rest: {usage}")
         return usage

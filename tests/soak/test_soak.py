@@ -1,13 +1,11 @@
 """A short soak, and proof that each of the soak's checks can fail."""
 
-import mmap
-import os
-import threading
-
 import pytest
 
 from tests.soak.__main__ import main
-from tests.soak.usage import MEMORY_TOLERANCE_KIB, Usage
+from tests.soak.run import Soak
+from tests.soak.usage import Usage
+from tests.support.calls import dial
 
 TEN_CALLS = ["--calls", "10", "--seed", "4"]
 
@@ -19,6 +17,18 @@ hold.hook_moved = lambda state, call: emergency.hang_up(state, call, actions.Cau
 LEAVES_THE_MICROPHONE_ON = """
 from agent.core import actions, outputs
 outputs.audio = lambda state: actions.SetAudio(*[state.line is not None] * 2)
+"""
+LEAKS_AT_EACH_CALL = """
+import threading
+from agent.core import emergency
+kept, dial = [], emergency.dial
+def leak_and_dial(*arguments):
+    kept.append([b"x" * (8 << 20), [[] for _ in range(9000)]])
+    for _ in range(10):
+        os.open(os.devnull, os.O_RDONLY)
+        threading.Thread(target=threading.Event().wait, daemon=True).start()
+    return dial(*arguments)
+emergency.dial = leak_and_dial
 """
 
 
@@ -35,26 +45,18 @@ def test_ten_random_calls_break_no_rule(capsys):
     [(HANGS_UP_A_HELD_CALL, "the rules forbid this"), (LEAVES_THE_MICROPHONE_ON, "said on-hook")],
     ids=["a forbidden BYE", "a leak of voice"],
 )
-def test_a_daemon_with_a_seeded_defect_fails_the_soak(defect, verdict, tmp_path, capsys):
-    (tmp_path / "sitecustomize.py").write_text(defect)
-
-    assert main(TEN_CALLS, {"PYTHONPATH": str(tmp_path)}) == 1
+def test_a_daemon_with_a_seeded_defect_fails_the_soak(defect, verdict, capsys):
+    assert main(TEN_CALLS, defect) == 1
 
     report = capsys.readouterr().out
     assert verdict in report
     assert "Replay: python -m tests.soak --calls " in report
 
 
-def test_growth_in_memory_threads_and_descriptors_is_each_a_leak(cleanup):
-    before, finished = Usage.of(os.getpid()), threading.Event()
-    assert before.leaks_since(before) == []
+def test_each_kind_of_growth_is_seen():
+    with Soak(seed=0, defect=LEAKS_AT_EACH_CALL) as soak:
+        before = Usage.of(soak.phone)
+        dial(soak.phone, soak.psap)
 
-    size = 16 * MEMORY_TOLERANCE_KIB * 1024
-    cleanup.enter_context(mmap.mmap(-1, size, mmap.MAP_PRIVATE)).write(b"x" * size)
-    cleanup.callback(finished.set)
-    # Many, because what earlier tests left may go away meanwhile.
-    for _ in range(50):
-        threading.Thread(target=finished.wait).start()
-        cleanup.callback(os.close, os.open(os.devnull, os.O_RDONLY))
-
-    assert Usage.of(os.getpid()).leaks_since(before) == ["memory", "threads", "descriptors"]
+        assert before.leaks_since(before) == []
+        assert Usage.of(soak.phone).leaks_since(before) == list(vars(before))

@@ -1,34 +1,49 @@
-"""What a process is using, and how much more of it counts as a leak."""
+"""What the daemon is using, and how much more of it counts as a leak."""
 
 import os
 import re
-from dataclasses import dataclass
+import signal
+import time
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
-# One of Python's arenas, which it takes whole. A leak of 1.2 kB a call exceeds it in 900 calls.
-MEMORY_TOLERANCE_KIB = 1024
+PROBE = Path(__file__).with_name("probe.py")
 
 
 @dataclass(frozen=True)
 class Usage:
-    memory_kib: int  # anonymous, swapped or not: the kernel drops and reloads file pages at will
+    malloc_kib: int  # in use
+    python_blocks: int
+    resident_kib: int  # anonymous only: the kernel drops and reloads file pages at will
     threads: int
     descriptors: int
 
     @classmethod
-    def of(cls, pid):
-        status = Path(f"/proc/{pid}/status").read_text()
+    def of(cls, phone):
+        """The daemon must have been started with PROBE."""
+        asked_at = time.monotonic()
+        phone.signal(signal.SIGUSR1)
+        _, heap_bytes, blocks = phone.wait_for_log("probe: ", since=asked_at).split()
+        status = Path(f"/proc/{phone.pid}/status").read_text()
         numbers = {name: int(n) for name, n in re.findall(r"(?m)^(\w+):\s+(\d+)", status)}
-        descriptors = len(os.listdir(f"/proc/{pid}/fd"))
-        return cls(numbers["RssAnon"] + numbers["VmSwap"], numbers["Threads"], descriptors)
+        return cls(
+            int(heap_bytes) // 1024,
+            int(blocks),
+            numbers["RssAnon"] + numbers["VmSwap"],
+            numbers["Threads"],
+            len(os.listdir(f"/proc/{phone.pid}/fd")),
+        )
 
     def leaks_since(self, before):
-        grown = {
-            "memory": self.memory_kib - before.memory_kib > MEMORY_TOLERANCE_KIB,
-            "threads": self.threads > before.threads,
-            "descriptors": self.descriptors > before.descriptors,
-        }
-        return [name for name, leaked in grown.items() if leaked]
+        return [
+            name
+            for name in (field.name for field in fields(self))
+            if getattr(self, name) - getattr(before, name) > getattr(TOLERANCE, name)
+        ]
 
     def __str__(self):
-        return f"{self.memory_kib} KiB, {self.threads} threads, {self.descriptors} descriptors"
+        return " ".join(f"{name}={value}" for name, value in asdict(self).items())
+
+
+# docs/faults.md gives the reason for each.
+TOLERANCE = Usage(malloc_kib=128, python_blocks=450, resident_kib=4096, threads=0, descriptors=0)
