@@ -15,6 +15,8 @@ def advise(config: Config, given_keys: Container[str]) -> Advice:
     yield from _on_route(config)
     yield from _on_location(config)
     yield from _on_emergency_calls(config)
+    if "board.port" in given_keys and config.board.driver != "serial":
+        yield "board.port", "is not used, so no key would be read: set board.driver to serial"
     for key, path in ("sip", config.sip.ca_file), ("location", config.location.ca_file):
         if path and not os.path.isfile(path):
             yield f"{key}.ca_file", f"{path} is missing, so no TLS server can be trusted"

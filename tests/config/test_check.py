@@ -89,6 +89,7 @@ def test_broken_yaml_is_a_mistake_in_json_too(check):
         (ROUTED + "location: {manual: {country: DE, RD: High}}", "location.manual is in DE"),
         (ROUTED + "location: {sources: [dhcp], held_url: 'http://a.example'}", "add held"),
         (ROUTED + "location: {ca_file: absent.pem}", "no TLS server can be trusted"),
+        (ROUTED + "board: {port: /dev/ttyS0}", "set board.driver"),
         (ROUTED + "emergency: {numbers: [9]}", "one key"),
         (ROUTED + "emergency: {override: {seconds: 0.2}}", "by accident"),
         (ROUTED + "emergency: {callback_window_s: 0}", "turn away a callback"),
