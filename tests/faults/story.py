@@ -3,6 +3,7 @@
 import time
 from contextlib import ExitStack
 from enum import Enum
+from itertools import islice
 
 from hil.errors import Unmet
 from hil.psap.call import HOLD, RINGBACK_HEADERS
@@ -21,6 +22,8 @@ from tests.support.calls import ADDRESS, CALL_TAKER_HZ, CALLER_HZ, DIAL_TONE, RI
 
 # Not a benchmark: it only tells a call that left from one that sat out a server's timeout.
 INVITE_WITHIN_S = 5
+LAST_FRAMES = 10  # of the voice, which may still be in a buffer or on their way
+SILENT_FRAMES = 15
 
 
 class Moment(Enum):
@@ -184,9 +187,10 @@ class Story:
             self.phone.earpiece.wait_for_tone(CALL_TAKER_HZ, timeout=PATIENCE_S)
 
     def expect_silent_rtp(self):
-        self.call.audio.wait_for_silence()
-        heard = eventually(lambda: (sound := self.call.audio.listen()).pcm and sound, "RTP")
-        assert heard.silent
+        """Counted in frames, because a pause in their arrival is not silence."""
+        frames = self.call.audio.frames.follow(time.monotonic(), PATIENCE_S)
+        silent = [frame.silent for frame in islice(frames, LAST_FRAMES + SILENT_FRAMES)]
+        assert silent[LAST_FRAMES:] == [True] * SILENT_FRAMES
 
     def hang_up_and_stay_held(self):
         self.phone.hang_up()
