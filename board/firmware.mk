@@ -11,10 +11,10 @@ image:
 # The rig's GPIO module is built for one kernel, so the image under test takes that one.
 test-image: $(VENV)/installed-dev
 	KERNEL=$$($(BIN)/python -c 'import hil.vm.kernel as k; print(k.fetch_kernel().version)') \
-	    BOARD=qemu PIP=$(BIN)/pip board/image/build
+	    BOARD=qemu board/image/build
 	$(BIN)/pytest -m image --ignore tests/firmware/test_rpi_boot.py tests/firmware
 
 # Also needs Debian's qemu-system-arm and qemu-user-static.
 test-rpi-boot: $(VENV)/installed-dev
-	BOARD=rpi BRING_UP=1 PIP=$(BIN)/pip board/image/build
+	BOARD=rpi BRING_UP=1 board/image/build
 	$(BIN)/pytest -m image tests/firmware/test_rpi_boot.py

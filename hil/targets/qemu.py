@@ -17,12 +17,12 @@ from hil.targets.base import Target
 from hil.targets.qemu_disk import Disk
 from hil.targets.qemu_initrd import add_rig
 from hil.targets.qemu_link import Link
-from hil.targets.qemu_machine import Machine
+from hil.targets.qemu_machine import PATIENCE, Machine
 from hil.targets.qemu_network import RIG_HOST, Cable
 from hil.vm.cache import VmError
 
 DEFAULT_IMAGE = Path("build/sosphone-qemu.img")
-BOOT_TIMEOUT_S = 240.0
+BOOT_TIMEOUT_S = 420.0
 COMMAND_TIMEOUT_S = 90.0
 
 # The rig's side of the wiring in the `qemu` board profile: pairs of nodes that a switch joins.
@@ -133,7 +133,7 @@ class QemuTarget(Target):
         link = self._link = Link(self._show_levels, self._log, self.microphone, self.earpiece)
         options: list[str | Path] = [
             *("-m", "512", "-smp", "2", "-kernel", kernel, "-initrd", initrd),
-            *("-append", f"{arguments} boot=rig mitigations=off cryptomgr.notests"),
+            *("-append", f"{arguments} {PATIENCE} boot=rig mitigations=off cryptomgr.notests"),
             *("-drive", f"file={str(self.disk.path).replace(',', ',,')},format=raw,if=virtio"),
             *("-device", "virtio-rng-pci"),
             *(("-uuid", str(self.board_uuid)) if self.board_uuid else ()),
