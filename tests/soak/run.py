@@ -20,8 +20,7 @@ from tests.support.calls import ACCOUNT, ADDRESS
 
 WARM_UP_CALLS = 100
 OVERRIDE_S = 0.3
-# SIP keeps a finished transaction for 32 s, and pjsip an unused connection for 33.
-REST_S = 40
+REST_S = 40  # SIP keeps a finished transaction for 32 s
 # A call is judged this much later, so that a BYE or a packet that trails it is seen.
 JUDGED_AFTER_CALLS = 10
 LOG_LINES_SHOWN = 30
@@ -104,6 +103,7 @@ class Soak(ExitStack):
                     raise Foul(f"in call {number}, {foul}") from None
 
     def _at_rest(self, report):
+        self.psap.disconnect()  # a slow reply makes the phone try TCP, and it keeps the connection
         time.sleep(REST_S)
         usage = Usage.of(self.phone)
         report(f"call {self.played}, at rest: {usage}")

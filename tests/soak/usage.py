@@ -46,4 +46,4 @@ class Usage:
 
 
 # docs/faults.md gives the reason for each.
-TOLERANCE = Usage(malloc_kib=128, python_blocks=450, resident_kib=4096, threads=0, descriptors=0)
+TOLERANCE = Usage(malloc_kib=128, python_blocks=450, resident_kib=4096, threads=0, descriptors=1)
