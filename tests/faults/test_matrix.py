@@ -7,7 +7,7 @@ from tests.faults.story import Moment, Story
 from tests.faults.table import FAULTS
 from tests.support.netns import isolated
 
-IN_EVERY_RUN = {"dns hanging at boot", "disk hanging while dialling", "proxy dead while held"}
+IN_EVERY_RUN = {"dns hanging at boot", "disk dead while dialling", "new address while held"}
 
 
 def cell(fault, moment):
