@@ -1,5 +1,6 @@
 """An ordinary call, in or out: what the core asks of it, and what it tells the core."""
 
+import asyncio
 import logging
 from collections.abc import Callable
 
@@ -14,6 +15,7 @@ from agent.sip.message import Message
 
 log = logging.getLogger(__name__)
 
+LISTEN_S = 0.05
 _BUSY = (486, 600, 603)
 
 
@@ -32,6 +34,7 @@ class Call:
         self._context = context
         self._post = post
         self._is_emergency_number = is_emergency_number
+        self._listening: Leg | None = None
         self._dialler: Dialler | None = None
 
     def dial(self, destination: Destination) -> None:
@@ -67,6 +70,15 @@ class Call:
         if self.leg and self.leg.confirmed:
             self.leg.send_reinvite(None, new_contact=True)
 
+    def _listen_for_early_media(self, leg: Leg) -> None:
+        """SDP is only a promise of audio, so ringback tone plays until some comes (RFC 3960)."""
+        if leg is not self.leg or not leg.alive or leg.confirmed:
+            return
+        if leg.packets_received(rtcp_too=False):
+            self._post(Progress(self.id, early_media=True))
+        else:
+            asyncio.get_running_loop().call_later(LISTEN_S, self._listen_for_early_media, leg)
+
     def _end(self, ending: Ending) -> None:
         self.over = True
         self._post(Ended(self.id, ending))
@@ -79,7 +91,10 @@ class Call:
     def ringing(self, leg: Leg, response: Message) -> None:
         self.leg = leg
         self.media_changed(leg)
-        self._post(Progress(self.id, sdp.is_present(response.body), response.control))
+        self._post(Progress(self.id, control=response.control))
+        if sdp.is_present(response.body) and self._listening is not leg:
+            self._listening = leg
+            self._listen_for_early_media(leg)
 
     def answered(self, leg: Leg, response: Message) -> None:
         self.take(leg)

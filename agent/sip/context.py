@@ -30,8 +30,9 @@ class Context:
         self.device_data = device_data(config.device, self.identity)
         self.servers = provider_servers(config.sip)
         self.book = AddressBook(Resolver(config.nameservers), config.state_dir)
-        self._relay = DnsRelay(self.book)
-        self.stack = Stack(config.sip, self._relay.port)
+        self.relay = DnsRelay(self.book)
+        self.stack = Stack(config.sip, self.relay.port)
+        self.relay.on_answer = self.stack.expect_name
         self.accounts = Accounts(self.stack, config.sip, self.identity)
         self.slots = Slots(self.stack)
         self.sound = Sound(self.stack.audDevManager(), config.audio)

@@ -236,6 +236,8 @@ class Dialler:
         if method != "INVITE" or pending is None or message is None or status >= 300:
             return None
         self._ladder.responded(pending.attempt)
+        if not self._ringing:
+            self._context.relay.call_hop = pending.attempt.hop
         if status == 100:
             if not pending.trying and not self._ringing:
                 self._wait(TRYING_S)
@@ -286,7 +288,6 @@ class Dialler:
                 self._ladder.retry(attempt)
                 self._advance()
 
-            self._wait(None)
             return self._caller.alternative_service(refusal, retry)
         target = uri.in_header(refusal.header("contact")).partition("?")[0]
         fresh = target not in self._redirects and len(self._redirects) < MAX_REDIRECTS

@@ -11,8 +11,8 @@ from collections import deque
 from collections.abc import Collection
 from contextlib import suppress
 
-from agent.sip import native
 from agent.sip.network import open_sockets
+from agent.sip.screening import screen_requests
 from agent.socket_filter import DROP_EVERYTHING, attach_filter, detach_filter
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ class Doorkeeper:
         self._calls, self._connections = _Recent(), _Recent()
         self._reopening: asyncio.TimerHandle | None = None
         self._warned_at = -_QUIET_LOG_S * 2.0
-        self.screening = native.screen_requests(self._refusal)
+        self.screening = screen_requests(self._refusal)
 
     @property
     def may_call(self) -> bool:

@@ -56,6 +56,7 @@ class EmergencyCall(Call):
         self._registered_again = False
         self._remote_sdp = ""
         self._refer: Message | None = None  # while a transfer is under way
+        self._target_ringing: tuple[Leg, Message] | None = None
         self._packets: int | None = None
         self._probed_at = self._listened_at = 0.0
         self._ticker: asyncio.TimerHandle | None = None
@@ -156,6 +157,9 @@ class EmergencyCall(Call):
         self.leg = self._refer = None
         self._reinvites = self._new_reinvites()
         self._post(Retargeted(self.id))
+        ringing, self._target_ringing = self._target_ringing, None
+        if ringing:
+            self.ringing(*ringing)
 
     def _domains(self, response: Message) -> tuple[str, ...]:
         """Where a callback would come from (ED-69). The provider's own domain is everyone's."""
@@ -176,7 +180,11 @@ class EmergencyCall(Call):
         self._note(kind, detail)
 
     def ringing(self, leg: Leg, response: Message) -> None:
-        if not self._refer:
+        if self._refer:
+            # The transfer's target has no say yet, but its last word is kept for when it has.
+            if response.control or not (self._target_ringing and self._target_ringing[1].control):
+                self._target_ringing = leg, response
+        else:
             self._adopt(leg)
             super().ringing(leg, response)
 
@@ -197,6 +205,7 @@ class EmergencyCall(Call):
         self._post(Answered(self.id, response.control, self._domains(response)))
 
     def retargeted(self, diverted: bool) -> None:
+        self._target_ringing = None
         if not self._refer:
             self.leg = None
             self._post(Retargeted(self.id, diverted))
@@ -231,7 +240,6 @@ class EmergencyCall(Call):
         # After a challenge, pjsip has already sent the re-INVITE again.
         if method == "INVITE" and not leg.open_invite:
             self._reinvites.finished(status)
-            self._send_reinvite()
 
     def request(self, leg: Leg, message: Message) -> None:
         if leg is not self.leg or message.method == "BYE":
@@ -253,8 +261,8 @@ class EmergencyCall(Call):
             or message.header("p-dcs-osps")
         ):
             return False
-        changed = sdp.is_inactive(before) or sdp.origin(offer) != sdp.origin(before)
-        return sdp.is_present(offer) and not sdp.is_inactive(offer) and changed
+        changed = sdp.direction(before) != "sendrecv" or sdp.origin(offer) != sdp.origin(before)
+        return sdp.is_present(offer) and sdp.direction(offer) == "sendrecv" and changed
 
     def closed(self, leg: Leg, status: int) -> None:
         if self._refer:

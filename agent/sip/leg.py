@@ -18,6 +18,7 @@ from agent.sip.pump import Pump, guarded
 
 log = logging.getLogger(__name__)
 
+NO_USABLE_MEDIA = 488
 _FINISHED = (pj.PJSIP_TSX_STATE_COMPLETED, pj.PJSIP_TSX_STATE_TERMINATED)
 
 
@@ -106,12 +107,14 @@ class Leg(pj.Call):  # type: ignore[misc]
             return self.getAudioMedia(-1) if self.alive else None
         return None
 
-    def packets_received(self) -> int | None:
-        """RTP and RTCP together. Only a change means anything: a new stream starts again at 0."""
+    def packets_received(self, rtcp_too: bool = True) -> int | None:
+        """The count starts again at 0 when a re-INVITE changes the stream."""
         with suppress(pj.Error):
             if self.alive:
                 statistics = self.getStreamStat(0)
-                return int(statistics.rtcp.rxStat.pkt + statistics.rtcp.txStat.updateCount)
+                return int(
+                    statistics.rtcp.rxStat.pkt + rtcp_too * statistics.rtcp.txStat.updateCount
+                )
         return None
 
     def remote_rtp_address(self) -> tuple[str, int] | None:
@@ -135,6 +138,13 @@ class Leg(pj.Call):  # type: ignore[misc]
 
     def _tell(self, news: Callable[[Listener], None]) -> None:
         self._pump.defer(lambda: news(self.listener) if self.listener else None)
+
+    def _give_up(self) -> None:
+        """At once, from within the callback: a 200 right behind a 183 would abort pjsua."""
+        listener, self.refusal = self.listener, None
+        self.end()
+        if listener:
+            self._pump.defer(lambda: listener.closed(self, NO_USABLE_MEDIA))
 
     @guarded
     def onCallState(self, prm: Any) -> None:
@@ -165,6 +175,10 @@ class Leg(pj.Call):  # type: ignore[misc]
 
         method, status = transaction.method, transaction.statusCode
         finished = transaction.state in _FINISHED
+        if method in ("CANCEL", "BYE") and self.listener and not finished:
+            # Not ours, or there would be no listener: pjsua could not use the far end's SDP.
+            self._give_up()
+            return
         if method == "INVITE":
             handle = int(transaction.pjTransaction)
             self._first_invite = self._first_invite or handle

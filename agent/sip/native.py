@@ -18,30 +18,8 @@ _KEEP_INV_AFTER_TSX_TIMEOUT = 12
 _TIMERS_T1_T2 = slice(14, 16)
 
 
-class _Text(ctypes.Structure):
+class Text(ctypes.Structure):
     _fields_ = (("pointer", c_char_p), ("length", c_ssize_t))
-
-
-_OnRequest = ctypes.CFUNCTYPE(c_int, c_void_p)
-# After the layers that take retransmissions and requests in a dialog, and before pjsua.
-_JUST_BEFORE_PJSUA = 63
-
-
-class _Module(ctypes.Structure):
-    """pjsip_module."""
-
-    _fields_ = (
-        ("links", c_void_p * 2),
-        ("name", _Text),
-        ("id", c_int),
-        ("priority", c_int),
-        ("life_cycle", c_void_p * 4),
-        ("on_rx_request", _OnRequest),
-        ("other_callbacks", c_void_p * 8),  # four, and room to spare
-    )
-
-
-_modules: list[_Module] = []  # pjsip keeps pointers to them
 
 
 def _load() -> ctypes.CDLL:
@@ -97,7 +75,7 @@ def use_nameserver(host: str, port: int) -> bool:
         return False
     get_endpoint, create, set_server, attach = found
     endpoint, resolver = pointer_from(get_endpoint), c_void_p()
-    server = _Text(host.encode(), len(host))
+    server = Text(host.encode(), len(host))
     return not (
         create(endpoint, byref(resolver))
         or set_server(resolver, 1, byref(server), byref(c_uint16(port)))
@@ -105,33 +83,11 @@ def use_nameserver(host: str, port: int) -> bool:
     )
 
 
-def screen_requests(refusal: Callable[[str], int | None]) -> bool:
-    """Refuse requests outside a dialog, by their method, before pjsua spends anything on them."""
-    found = functions(
-        "pjsua_get_pjsip_endpt",
-        "pjsip_endpt_register_module",
-        "pjsip_rx_data_get_info",
-        "pjsip_endpt_respond_stateless",
-    )
-    if not found:
-        return False
-    get_endpoint, register, describe, send = found
-    endpoint = pointer_from(get_endpoint)
-
-    def screen(address: int) -> int:
-        request = c_void_p(address)
-        description = ctypes.string_at(pointer_from(describe, request))  # Request msg INVITE/...
-        status = refusal(description.partition(b"/")[0].split()[-1].decode(errors="replace"))
-        if status:
-            send(endpoint, request, status, None, None, None)
-        return bool(status)
-
-    name = _Text(b"mod-screen", len("mod-screen"))
-    module = _Module(
-        name=name, id=-1, priority=_JUST_BEFORE_PJSUA, on_rx_request=_OnRequest(screen)
-    )
-    _modules.append(module)
-    return not register(endpoint, byref(module))
+def support(option_tag: str) -> None:
+    """Take requests that Require this."""
+    if found := functions("pjsua_get_pjsip_endpt", "pjsip_endpt_add_capability"):
+        tag = Text(option_tag.encode(), len(option_tag))
+        found[1](pointer_from(found[0]), None, pj.PJSIP_H_SUPPORTED, None, 1, byref(tag))
 
 
 def respond(received: Any, status: int) -> bool:

@@ -101,5 +101,6 @@ class Pump:
         self._run_deferred()
 
     def _run_deferred(self) -> None:
-        while self._deferred:
+        # Work that this defers in turn waits for the loop, so nothing can shut out the hook.
+        for _ in range(len(self._deferred)):
             self._deferred.popleft()()

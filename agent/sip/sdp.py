@@ -14,9 +14,16 @@ def is_present(body: str) -> bool:
     return "m=audio" in body
 
 
-def is_inactive(body: str) -> bool:
+def direction(body: str) -> str:
     """A media-level direction comes after the session's, and overrides it."""
-    return _DIRECTION.findall(body)[-1:] == ["inactive"] or "c=IN IP4 0.0.0.0" in body
+    stated: list[str] = _DIRECTION.findall(body)
+    return "inactive" if "c=IN IP4 0.0.0.0" in body else stated[-1] if stated else "sendrecv"
+
+
+def is_usable(body: str) -> bool:
+    """Whether it has a G.711 stream at an IP address."""
+    media = re.search(r"(?m)^m=audio [1-9]\S* RTP/\S+ (.*)", body)
+    return bool(media and {"0", "8"} & set(media[1].split()) and address(body))
 
 
 def origin(body: str) -> str:

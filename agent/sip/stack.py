@@ -12,12 +12,13 @@ import pjsua2 as pj
 from agent import __version__
 from agent.audio.handset import FRAME_MS, SAMPLE_RATE
 from agent.config.sip import SipConfig
-from agent.sip import native, tls
+from agent.sip import native, sdp, tls
 from agent.sip.doorkeeper import Doorkeeper, set_listening
 from agent.sip.message import Message
 from agent.sip.network import local_address
 from agent.sip.pump import Pump, guarded
 from agent.sip.routes import Hop
+from agent.sip.screening import screen_responses
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +64,8 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
         self.doorkeeper = Doorkeeper()
         if not self.doorkeeper.screening:
             self._warn("a flood of incoming calls would crash this pjsua2 build")
+        screen_responses(_is_not_about_the_call, sdp.is_usable)
+        native.support("resource-priority")  # a callback may require it (RFC 7135)
         self._listen()
         self.libStart()
         for codec in self.codecEnum2():
@@ -75,11 +78,15 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
         """Make ready to send to a hop. False if the phone has no such transport."""
         key = (hop.transport, ":" in hop.address)
         if hop.transport == "tls":
-            self._certificate_names[hop.address].add(hop.server.host)
+            self.expect_name(hop.address, hop.server.host)
             # Opened on first use, since it costs memory. With no certificate, it accepts nothing.
             if key not in self.ports and self._open(*key, port=0):
                 set_listening([self.ports[key]], False)
         return key in self.ports
+
+    def expect_name(self, address: str, name: str) -> None:
+        """A TLS server at this address may show a certificate for this name."""
+        self._certificate_names[address].add(name)
 
     def transport_for(self, transport: str, address: str) -> int:
         """A pjsua built without IPv6 uses it all the same for an account tied to its transport."""
@@ -159,6 +166,11 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
             if not trusted:
                 # Shut down within this callback, the transport sends nothing that was queued.
                 self.transportShutdown(prm.hnd)
+
+
+def _is_not_about_the_call(status: int, method: str) -> bool:
+    """pjsip ends a call on any 481, but these are about a losing fork or a REFER's subscription."""
+    return status == 481 and method in ("PRACK", "NOTIFY")
 
 
 def _settings() -> Any:

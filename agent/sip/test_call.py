@@ -71,7 +71,7 @@ class TestCall(Call):
 
     def _listen(self) -> None:
         if self.leg and not self.over:
-            self._audio_returned |= bool(self.leg.packets_received())
+            self._audio_returned |= bool(self.leg.packets_received(rtcp_too=False))
             self._loop.call_later(_LISTEN_S, self._listen)
 
     def attempted(self, kind: str, detail: str) -> None:

@@ -64,6 +64,7 @@ def test_a_callback_never_answers_itself_and_cannot_hold(start_phone, psap):
     first.hang_up()
     phone.hang_up()
     pushy = {"Answer-Mode": "Auto", "PSAP-Control": "hold", "Resource-Priority": "esnet.1"}
+    pushy["Require"] = "resource-priority"
     callback = psap.call_back(first, headers=pushy)
     callback.state.wait_for("ringing")
     callback.state.expect_steady("ringing", 0.5)

@@ -114,6 +114,7 @@ def test_reviving_inactive_media_rings_but_a_session_refresh_does_not(start_phon
     phone.speak(CALLER_HZ)
     hang_up_held(phone, call)
     assert call.offer({"Supported": "timer", "Session-Expires": "90;refresher=uac"}).status == 200
+    call.offer(direction="sendonly")  # music on hold
     phone.bell.expect_steady(False, 0.4)
     assert "a=inactive" in call.ringback("revive").text
     phone.bell.wait_for(True)

@@ -3,7 +3,7 @@
 import pytest
 
 from hil.location_server import LocationServer
-from hil.psap.message import uri_of
+from hil.psap.message import content, uri_of
 from tests.support.calls import (
     ACCOUNT,
     ADDRESS,
@@ -216,3 +216,52 @@ def test_a_transfer_on_hook_keeps_the_microphone_shut_and_can_be_held_again(phon
     assert second.audio.listen().silent
     second.ringback()
     phone.bell.wait_for(True)
+
+
+def test_a_transfer_target_that_asks_for_hold_as_it_rings_keeps_an_on_hook_call(phone, psap):
+    first = held_call(phone, psap)
+    hang_up_held(phone, first)
+    first.refer(f"sip:fire@{psap.address}")
+    second = psap.wait_for_call()
+    second.ring(hold=True)
+    second.answer()
+    second.off_hook.wait_for(False)
+    second.expect_no("BYE", seconds=0.3)
+
+
+def test_after_a_blind_transfer_the_caller_hears_the_target_ring(phone, psap):
+    first = held_call(phone, psap)
+    first.refer(f"sip:fire@{psap.address}")
+    psap.wait_for_call().ring()
+    first.hang_up()
+    phone.earpiece.wait_for_tone(*RINGBACK_TONE)
+
+
+def test_ringback_tone_plays_until_early_media_really_arrives(phone, psap):
+    call = dial(phone, psap)
+    call.respond(183, (), call.description("inactive"))
+    phone.earpiece.wait_for_tone(*RINGBACK_TONE)
+    phone.hang_up()
+    call = dial(phone, psap)
+    call.speak(700)
+    call.ring(early_media=True)
+    phone.earpiece.wait_for_tone(700)
+    phone.earpiece.listen(0.3)
+    assert not phone.listen().has(RINGBACK_TONE[0])
+
+
+def test_an_answer_with_no_usable_audio_gives_way_to_the_backup(phone, psap, backup):
+    psap.policy.ignore("BYE")
+    useless = dial(phone, psap)
+    useless.respond(200, (), content("text/plain", ""))
+    call = backup.wait_for_call()
+    call.answer()
+    talk(phone, call)
+
+
+@pytest.mark.parametrize("port", ["", ":{}"])
+def test_with_dead_dns_a_name_in_record_route_stands_for_the_proxy(phone, psap, port):
+    call = dial(phone, psap)
+    named = f"<sip:edge.example.org{port.format(psap.address.port)};lr>"
+    call.answer(hold=True, headers={"Record-Route": named})
+    hang_up_held(phone, call)

@@ -4,8 +4,12 @@ import signal
 
 import pytest
 
+from hil.psap.centre import Psap
 from hil.psap.message import content
+from hil.targets.pty import PtyTarget
 from tests.support.calls import dial, hang_up_held, held_call, talk
+from tests.support.lan_servers import ROUTER, wired_phone
+from tests.support.netns import Host, isolated
 
 OUTAGE_S = 40  # longer than the 32 s in which a SIP transaction times out
 
@@ -116,6 +120,7 @@ UNUSABLE = {
     "the other address family": sdp(address="IP6 ::1"),
     "an address that is none": sdp(address="IP4 999.1.1.1."),
     "garbage": content("application/sdp", "no such thing"),
+    "plain text": content("text/plain", "please hold"),
     "nothing": content("text/plain", ""),
 }
 
@@ -142,3 +147,57 @@ def test_an_invite_with_replaces_cannot_take_over_the_call(phone, psap):
     assert intruder.wait_for_end().status == 603
     call.expect_no("BYE", seconds=0.3)
     talk(phone, call)
+
+
+@pytest.mark.parametrize("flaw", ["no common codec", "a refused stream", "garbage", "plain text"])
+def test_unusable_early_media_is_ignored_even_if_the_answer_is_right_behind_it(phone, psap, flaw):
+    call = dial(phone, psap)
+    phone.signal(signal.SIGSTOP)
+    call.respond(183, (), UNUSABLE[flaw])
+    call.respond(200)
+    phone.signal(signal.SIGCONT)
+    talk(phone, call)
+    call.expect_no("CANCEL", "BYE", seconds=0)
+
+
+def test_early_media_that_pjsua_cancels_for_gives_way_to_the_backup(start_phone, psap, new_psap):
+    backup = new_psap()
+    phone = start_phone(sip={"backup_proxies": [backup.uri]})
+    call = dial(phone, psap)
+    phone.signal(signal.SIGSTOP)
+    call.respond(183, (), sdp("m=video 9 RTP/AVP 31\r\nm=audio 9 RTP/AVP 0"))
+    call.respond(200)
+    phone.signal(signal.SIGCONT)
+    again = backup.wait_for_call()
+    again.answer()
+    talk(phone, again)
+    assert call.wait_for_end().method == "BYE"
+
+
+def test_a_481_to_a_losing_forks_prack_does_not_end_the_call(phone, psap):
+    call = dial(phone, psap)
+    call.policy.ignore("PRACK")
+    call.respond(180, {"Require": "100rel", "RSeq": "1"})
+    prack = call.wait_for_request("PRACK")
+    call.answer(hold=True)
+    prack.respond(481)
+    hang_up_held(phone, call)
+    call.expect_no("BYE", seconds=0)
+
+
+@isolated
+def test_with_no_route_to_the_psap_the_hook_and_the_override_still_work():
+    router = Host.here()
+    host, _ = wired_phone(router)
+    with Psap(ROUTER) as psap:
+        settings = {
+            "sip": {"proxy": psap.uri, "listen": "0.0.0.0:5060"},
+            "emergency": {"override": {"seconds": 1}},
+        }
+        with host.entered(), PtyTarget(settings) as phone:
+            held_call(phone, psap)
+            host.ip("route flush dev eth0")
+            phone.hang_up()
+            phone.wait_for_log("hook: down")
+            phone.key_down("#")
+            phone.lamp.wait_for(False)
