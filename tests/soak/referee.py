@@ -1,9 +1,12 @@
 """Judges a call by the wire and the caller's diary, knowing nothing of what the script meant."""
 
+import math
 from collections import Counter
 
 from tests.soak.caller import PRIVATE_HZ
 from tests.support.calls import CALLER_HZ
+
+SHOWN_S = 6  # of the SIP before a call at fault
 
 
 class Foul(Exception):
@@ -27,10 +30,11 @@ class Referee:
             self.seen["BYEs and CANCELs after a hang-up or release"] += 1
         elif self._was_overridden(call, goodbye.at):
             self.seen["BYEs and CANCELs after an override"] += 1
-        elif _was_a_spare_attempt(before, packets):
+        elif self._was_a_spare_attempt(call, goodbye.at):
             self.seen["CANCELs of a spare attempt"] += 1
         else:
-            history = "\n".join(f"  {p.at - goodbye.at:7.3f} s  {p}" for p in before)
+            lately = (p for p in self._psap.packets.since(call.at - SHOWN_S) if p.at <= goodbye.at)
+            history = "\n".join(f"  {p.at - goodbye.at:7.3f} s  {p}" for p in lately)
             raise Foul(f"the rules forbid this {goodbye.message.method}:\n{history}")
 
     def _listen(self, call):
@@ -51,6 +55,8 @@ class Referee:
         sent = [packet for packet in packets if packet.direction == "out"]
         controls = [(p.at, word) for p in sent if (word := p.message.header("PSAP-Control"))]
         moves = [move.at for move in self._caller.hook.since(call.at) if move.at <= packets[-1].at]
+        if call.incoming:
+            moves.append(call.at)  # its INVITE may have crossed with the hang-up
         for moment in (*moves, *(at for at, word in controls if word == "release")):
             words = [word for at, word in controls if at <= moment]
             held = _is_emergency(call) and words[-1:] == ["hold"]
@@ -64,6 +70,13 @@ class Referee:
             for press in self._caller.presses.since(call.at)
         )
 
+    def _was_a_spare_attempt(self, call, moment):
+        """A slow reply starts a second attempt, and the one that does not ring is withdrawn."""
+        return _time_of(call, "ringing", "answered") > moment and any(
+            _time_of(other, "ringing", "answered") < moment and _time_of(other, "ended") > call.at
+            for other in self._psap.calls
+        )
+
 
 def _is_emergency(call):
     return call.incoming is not None and call.invite.header("Priority") == "emergency"
@@ -74,11 +87,5 @@ def _is_the_phones_goodbye(packet):
     return packet.direction == "in" and message.is_request and message.method in ("BYE", "CANCEL")
 
 
-def _was_a_spare_attempt(own, everyones):
-    """A slow first reply starts a second attempt, and the one that does not ring is withdrawn."""
-
-    def rings(packet):
-        message = packet.message
-        return packet.direction == "out" and message.method == "INVITE" and message.status > 100
-
-    return not any(map(rings, own)) and any(rings(p) for p in everyones if p.at <= own[-1].at)
+def _time_of(call, *states):
+    return next((seen.at for seen in call.state.changes if seen.value in states), math.inf)

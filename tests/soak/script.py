@@ -18,7 +18,7 @@ class Script:
         self.calls = []  # every one that either end placed
         self._caller, self._phone, self._psap = caller, caller.phone, psap
         self._dice, self._seen = dice, seen
-        self._held = self._may_hold = False
+        self._held = self._may_hold = self._dialled_again = False
 
     def play(self):
         began = time.monotonic()
@@ -34,6 +34,10 @@ class Script:
             self._phone.bell.wait_for(False)
             if self._phone.off_hook:
                 self._caller.move_hook()
+            if self._dialled_again:
+                # If the call ended during the probe, the phone has rightly placed another. This
+                # reply comes after that INVITE, which the next script must not take for its own.
+                self.call.request("OPTIONS").wait()
         finally:
             self.calls += self._psap.calls.since(began)
 
@@ -173,7 +177,9 @@ class Script:
 
     def press_keys(self):
         keys = self._dice.choices("02345678*#", k=self._dice.randint(1, 4))
-        self._caller.dial("911" if self._chance(0.3) else keys)
+        again = self._chance(0.3)
+        self._dialled_again |= again
+        self._caller.dial("911" if again else keys)
 
     def pause(self):
         time.sleep(self._dice.uniform(0.02, 0.15))
