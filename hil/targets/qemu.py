@@ -46,7 +46,7 @@ class QemuTarget(Target):
         self._folder = tempfile.TemporaryDirectory(prefix="sosphone-rig-")
         self.disk = Disk(image, Path(self._folder.name))
         self.sip_address = Address(LOOPBACK, free_port())
-        self.board_uuid: uuid.UUID | None = uuid.uuid4()
+        self._serial_number = str(uuid.uuid4())
         self.output: Journal[Observed[str]] = Journal(limit=50_000)
         self.machine: Machine | None = None
         self._link: Link | None = None
@@ -135,8 +135,7 @@ class QemuTarget(Target):
             *("-m", "512", "-smp", "2", "-kernel", kernel, "-initrd", initrd),
             *("-append", f"{arguments} {PATIENCE} boot=rig mitigations=off cryptomgr.notests"),
             *("-drive", f"file={str(self.disk.path).replace(',', ',,')},format=raw,if=virtio"),
-            *("-device", "virtio-rng-pci"),
-            *(("-uuid", str(self.board_uuid)) if self.board_uuid else ()),
+            *("-device", "virtio-rng-pci", "-uuid", self._serial_number),
             *link.qemu_options(),
             *self.cable.qemu_options(self.sip_address.port),
         ]

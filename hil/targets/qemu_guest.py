@@ -23,7 +23,7 @@ BOUNCES = 3
 BOUNCE_S = 0.0005
 WATCH_S = 0.02
 IDLE_LOOKS = 4
-LONGEST_LOOK_S = 2.0
+LONGEST_LOOK_S = 10.0
 # A blocking stream ends with an error whenever the emulator stalls.
 PCM = "--nonblock -q -D hw:Loopback,1 -t raw -f S16_LE -r 8000 -c 1 --period-size=160"
 

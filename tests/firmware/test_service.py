@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from hil.rig import Rig
+from hil.rig import DIAL_STRINGS, POLICE, Rig
 from hil.rigfile import RigFile, Section
 from hil.scenarios.stage import Stage
 from hil.scenarios.stories import OVERRIDE_KEY, held_call
@@ -90,6 +90,7 @@ def logged(phone, text, since):
 def wait_for_restart(stage, since):
     logged(stage.phone, "Started sosphone.service", since)
     stage.psap.wait_for_registration(since=since, timeout=RESTART_S)
+    logged(stage.phone, DIAL_STRINGS[POLICE], since)  # the last step of its start
 
 
 def expect_unlocked_and_called_back(stage, call):
