@@ -144,7 +144,7 @@ def test_a_frozen_or_killed_daemon_comes_back_unlocked_and_takes_the_callback(
         while read mask <{levels}; [ $((mask & {BELL})) != 0 ]; do sleep 0.05; done
         while read mask <{levels}; [ $((mask & {BELL})) = 0 ]; do sleep 0.05; done
         kill -{signal} $pid""")
-    assert phone.ringing
+    phone.bell.wait_for(True)
 
     logged(phone, f"Failed with result '{result}'", struck)
     assert not phone.ringing, "the bell was left to the next daemon"
