@@ -1,4 +1,4 @@
-"""DNS lookups on the asyncio loop: bounded in time, and with no thread.
+"""DNS lookups on the asyncio loop: bounded in time, and with no thread waiting on a server.
 
 dnspython builds and reads the messages. Its resolver is not used, because importing it loads every
 HTTP, QUIC and cryptography library that is installed.
@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from agent import late_imports
 from agent.config.values import Address
 from agent.sip.uri import is_address
 
@@ -93,6 +94,7 @@ class Resolver:
             return None
 
     async def _records(self, name: str, kind: str) -> list[Any]:
+        await late_imports.load("dns.message")
         import dns.exception
         import dns.message
 

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from agent import systemd
+from agent import late_imports, systemd
 from agent.config.last_good import load_for_reload
 from agent.config.reader import Loaded
 from agent.core.state import Dialling
@@ -70,14 +70,16 @@ class Service:
 
     async def _start_the_rest(self) -> None:
         """None of this is needed to dial, so it comes after READY=1, and may fail."""
-        for start in (
-            self._phone.telephone.start,
-            self._phone.locator.start,
-            self._watch_links,
-            self._join_bus,
+        late_imports.yield_often()
+        bus = ["agent.bus.service"] if self._phone.config.dbus != "off" else []
+        for start, modules in (
+            (self._phone.telephone.start, []),
+            (self._phone.locator.start, []),
+            (self._watch_links, ["agent.location.sources.link"]),
+            (self._join_bus, bus),
         ):
-            await asyncio.sleep(0)
             try:
+                await late_imports.load(*modules)
                 start()
             except Exception:
                 log.exception("%s failed; the phone carries on without", start.__qualname__)

@@ -1,12 +1,12 @@
 """Where the phone is and who to call: the one object that the rest of the daemon talks to."""
 
 import asyncio
-import importlib
 import logging
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from agent import late_imports
 from agent.config.model import Config
 from agent.location.cache import Cache, Memory, Routes
 from agent.location.manual import location_of
@@ -20,16 +20,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-# Loaded one in each turn of the loop, so that a key press never waits for them all.
-_LATE_IMPORTS = (
-    "h11",
-    "agent.nameserver",
-    "agent.location.codecs.held",
-    "agent.location.sources.held_client",
-    "agent.location.sources.lan",
-    "agent.location.survey",
-    "agent.location.mapper",
-)
+_LATE_IMPORTS = ("agent.location.survey", "agent.location.mapper")
 
 
 class Locator:
@@ -89,16 +80,14 @@ class Locator:
 
     def refresh(self, done: Callable[[], None]) -> None:
         """Ask again for a call (RFC 6881 ED-54, ED-55). `done` is called once, however it goes."""
-        self._begin()
-        survey, mapper = self._survey, self._mapper
-        if survey and mapper and self._call_refreshes.take():
-            self._spawn(asyncio.create_task(self._refresh(survey, mapper, done)))
+        if self._may_ask and self._call_refreshes.take():
+            self._spawn(asyncio.create_task(self._refresh(done)))
         else:
             done()
 
     async def settle(self) -> None:
         """Ask now whatever is waiting out its jitter, and wait for every answer or failure."""
-        self._begin()
+        await self._load_and_begin()
         if self._survey and self._mapper:
             jobs = [*self._survey.jobs.values(), self._mapper.job]
             while unfinished := [job for job in jobs if job.due or job.running]:
@@ -121,10 +110,9 @@ class Locator:
         task.add_done_callback(self._tasks.discard)
 
     async def _load_and_begin(self) -> None:
-        for module in _LATE_IMPORTS:
-            importlib.import_module(module)
-            await asyncio.sleep(0)
-        self._begin()
+        if self._may_ask:
+            await late_imports.load(*_LATE_IMPORTS)
+            self._begin()
 
     def _begin(self) -> None:
         if not self._may_ask or self._survey:
@@ -149,7 +137,12 @@ class Locator:
             log.exception("location discovery could not start")
             self._may_ask = False
 
-    async def _refresh(self, survey: "Survey", mapper: "Mapper", done: Callable[[], None]) -> None:
+    async def _refresh(self, done: Callable[[], None]) -> None:
+        await self._load_and_begin()
+        survey, mapper = self._survey, self._mapper
+        if not (survey and mapper):
+            done()
+            return
         self._quiet_until = 0
         try:
             survey.hurry()

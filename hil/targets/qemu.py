@@ -20,6 +20,7 @@ from hil.targets.qemu_link import Link
 from hil.targets.qemu_machine import PATIENCE, Machine
 from hil.targets.qemu_network import RIG_HOST, Cable
 from hil.vm.cache import VmError
+from hil.vm.kernel import EMULATION_ARGUMENTS
 
 DEFAULT_IMAGE = Path("build/sosphone-qemu.img")
 BOOT_TIMEOUT_S = 420.0
@@ -133,7 +134,7 @@ class QemuTarget(Target):
         link = self._link = Link(self._show_levels, self._log, self.microphone, self.earpiece)
         options: list[str | Path] = [
             *("-m", "512", "-smp", "2", "-kernel", kernel, "-initrd", initrd),
-            *("-append", f"{arguments} {PATIENCE} boot=rig mitigations=off cryptomgr.notests"),
+            *("-append", f"{arguments} {PATIENCE} boot=rig {EMULATION_ARGUMENTS}"),
             *("-drive", f"file={str(self.disk.path).replace(',', ',,')},format=raw,if=virtio"),
             *("-device", "virtio-rng-pci", "-uuid", self._serial_number),
             *link.qemu_options(),

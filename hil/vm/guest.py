@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hil.vm.cache import VmError, run_tool
-from hil.vm.kernel import Kernel, fetch_kernel, uncompressed_image
+from hil.vm.kernel import EMULATION_ARGUMENTS, Kernel, fetch_kernel, uncompressed_image
 
 SCRATCH = "/run"  # the guest's writable folder, and its TMPDIR
 
@@ -80,7 +80,7 @@ def _boot(kernel: Kernel, initrd: Path, timeout_s: float) -> str:
         *("qemu-system-x86_64", "-accel", "tcg", "-icount", "shift=2,sleep=off", "-m", "512"),
         *("-nodefaults", "-nic", "none", "-display", "none", "-serial", "stdio", "-no-reboot"),
         *("-kernel", str(uncompressed_image(kernel)), "-initrd", str(initrd)),
-        *("-append", "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests"),
+        *("-append", f"console=ttyS0 quiet panic=-1 {EMULATION_ARGUMENTS}"),
         "-virtfs",
         "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap",
     ]

@@ -14,6 +14,8 @@ from pathlib import Path
 from hil.vm.cache import VmError, cached, run_tool
 
 CONTACTS_SOURCE = Path(__file__).with_name("gpio-contacts.c")
+# For speed, and because on a busy host the timer check can fail and panic the kernel.
+EMULATION_ARGUMENTS = "mitigations=off cryptomgr.notests no_timer_check"
 
 
 @dataclass(frozen=True)

@@ -109,3 +109,13 @@ def test_the_systems_name_server_is_not_asked_for_the_hosts_own_name(tmp_path):
         hanging_server.bind(("127.0.0.1", 53))
         with PtyTarget(prefix=unknown_name):
             assert select.select([hanging_server], [], [], 0)[0] == []
+
+
+def test_a_slow_import_after_ready_holds_up_no_call(start_phone, psap, tmp_path):
+    (tmp_path / "h11.py").write_text(
+        "import threading\nprint('importing', flush=True)\nthreading.Event().wait()\n"
+    )
+    location = {"lost_url": f"http://{psap.address}/lost"}
+    phone = start_phone(environment={"PYTHONPATH": str(tmp_path)}, location=location)
+    phone.wait_for_log("importing")
+    assert held_call(phone, psap).location.value.known

@@ -103,7 +103,7 @@ async def test_discovery_orders_urls_follows_delegation_and_survives_a_loop(serv
     ]
 
 
-def test_a_lookup_loads_no_heavy_library_and_starts_no_thread(server):
+def test_a_lookup_loads_no_heavy_library_and_no_thread_but_the_importer(server):
     program = f"""
 import asyncio, sys, threading
 from agent.config.values import Address
@@ -113,4 +113,4 @@ async def main():
 asyncio.run(main())
 print(sorted({{"aioquic", "cryptography", "dns.resolver", "httpx", "trio"}} & set(sys.modules)))
 """
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "True 1\n[]\n"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "True 2\n[]\n"
