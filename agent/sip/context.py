@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from dataclasses import replace
 
 from agent.config.model import Config
 from agent.location.model import Whereabouts
@@ -49,7 +50,9 @@ class Context:
         """The hop that the phone is registered through comes first: it is known to work."""
         hops = self.book.hops(server, any_transport=emergency)
         binding = self.binding(emergency)
-        return sorted(hops, key=lambda hop: hop != binding.hop) if binding else hops
+        if binding is None or binding.hop not in hops:
+            return hops
+        return [replace(binding.hop, spare=False), *(hop for hop in hops if hop != binding.hop)]
 
     def media_address(self, peer: str) -> str | None:
         public = self.public_address if ":" not in peer else None

@@ -1,6 +1,6 @@
 """Where a request can go first: a server, and the addresses and transports that reach it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from agent.config.sip import SipConfig
 from agent.sip import uri
@@ -43,9 +43,8 @@ class Hop:
     port: int
     transport: str
     rank: int = 0  # hops of one rank and address are one machine, on several transports
-    spare: bool = (
-        False  # a host's second address, which waits until the other hosts have had a turn
-    )
+    # A host's second address, which waits until the other hosts have had a turn.
+    spare: bool = field(default=False, compare=False)
 
     @property
     def machine(self) -> tuple[Server, str, int]:

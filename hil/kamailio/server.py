@@ -19,7 +19,6 @@ from hil.net import LOOPBACK, Address, free_port
 from hil.psap.message import Malformed, Message
 from hil.psap.transport import Flow
 
-DOMAIN = "example.org"
 LOOPBACK_NETWORKS = ("127.0.0.0/8", "::1/128")
 
 Quirk = Literal[

@@ -1,5 +1,8 @@
 """The held call, between the real daemon and the simulated PSAP."""
 
+import re
+import socket
+
 import pytest
 
 from hil.psap.call import HOLD, RELEASE
@@ -50,6 +53,21 @@ def test_a_hold_that_only_the_configuration_asked_for_goes_inactive(start_phone,
     phone.lift()
     assert "a=sendrecv" in call.wait_for_request("INVITE").message.text
     talk(phone, call)
+
+
+def test_inactive_audio_keeps_its_nat_binding_whenever_the_psap_is_probed(start_phone, psap):
+    phone = start_phone(emergency={"hold": "answered"})
+    call = dial(phone, psap)
+    call.answer()
+    phone.lamp.wait_for(True)
+    hang_up_held(phone, call)
+    offered_port = int(re.search(r"m=audio (\d+)", call.invite.text)[1])
+    psap.background.call(call.media.close)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as audio:
+        audio.bind(("127.0.0.1", int(re.search(r"m=audio (\d+)", call.incoming.response.text)[1])))
+        audio.settimeout(10)
+        psap.call_back(call)
+        assert audio.recvfrom(2000) == (b"", ("127.0.0.1", offered_port))
 
 
 def test_with_hold_off_nothing_is_offered_and_the_psap_cannot_hold(start_phone, psap):
