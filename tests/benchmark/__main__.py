@@ -1,8 +1,10 @@
 """`make benchmark`: the figures of docs/performance.md, beside baresip's. Exits 1 on a miss."""
 
+import io
 import json
 import sys
 import tempfile
+from contextlib import redirect_stdout
 from pathlib import Path
 
 from tests.benchmark import measures
@@ -25,7 +27,8 @@ ROWS = (
 def measured(measure):
     with tempfile.TemporaryDirectory() as name:
         result = Path(name, "figures.json")
-        isolated(lambda: result.write_text(json.dumps(measure(Path(name)))))()
+        with redirect_stdout(io.StringIO()):  # the servers' logs
+            isolated(lambda: result.write_text(json.dumps(measure(Path(name)))))()
         return json.loads(result.read_text())
 
 
