@@ -15,7 +15,7 @@ def require_pjsua2() -> None:
             f"the SIP stack, pjsua2, cannot be loaded ({error}).\n"
             "A ready-made wheel exists only for x86-64 Linux with Python 3.11 or 3.12, and this is "
             f"{platform.machine()} with Python {platform.python_version()}.\n"
-            "Use one of those (make demo PYTHON=python3.12), or install the Python bindings of "
+            "Use one of those (make clean demo PYTHON=python3.12), or install the bindings of "
             "pjproject 2.15 to 2.17: python3-pjsua2 in Yocto, py3-pjsua in Alpine, or your own "
             "build (https://docs.pjsip.org/en/latest/pjsua2/building.html)."
         ) from None
