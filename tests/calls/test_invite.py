@@ -5,6 +5,7 @@ import pytest
 from hil.location_server import LocationServer
 from hil.psap.message import uri_of
 from tests.support.calls import ACCOUNT, ADDRESS, dial
+from tests.support.location import assert_valid, 
 
 LOST_PSAP = "sip:dispatch@psap.example.org"
 
@@ -132,3 +133,10 @@ def test_a_location_by_reference_has_its_option_tag_and_shares_the_header(start_
     assert value.startswith("<cid:")
     assert reference.startswith(f"<{server.url}")
     assert "geolocation-http" in invite.values("Supported")
+
+
+@
+def test_the_device_information_is_schema_valid_and_markup_in_it_stays_text(start_phone, psap):
+    call = dial(start_phone(device={"manufacturer": "<Bell> & Søn"}), psap)
+    assert_valid(call.invite.part("application/EmergencyCallData.DeviceInfo+xml").body)
+    assert call.identity.device["DeviceMfgr"] == "<Bell> & Søn"
