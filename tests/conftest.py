@@ -5,7 +5,7 @@ import pytest
 from hil.psap.centre import Psap
 from hil.rigfile import merged
 from hil.targets.pty import PtyTarget
-from tests.support.calls import ADDRESS
+from tests.support.calls import ADDRESS, check_log
 
 
 @pytest.fixture
@@ -41,8 +41,3 @@ def start_phone(cleanup, psap):
 @pytest.fixture
 def phone(start_phone):
     return start_phone()
-
-
-def check_log(phone):
-    print(phone.log)
-    assert "Traceback" not in phone.log

@@ -12,9 +12,9 @@ from tests.benchmark.meters import Stopwatch, cpu_percent, resident_mb
 from tests.support.baresip import Baresip
 from tests.support.bus import PrivateBus
 from tests.support.calls import ACCOUNT, ADDRESS, CALLER_HZ, held_call, talk
+from tests.support.certificates import new_authority, new_certificate
 from tests.support.lan_servers import ROUTER, Lldpd, dnsmasq, encoded, wired_phone
 from tests.support.netns import Host
-from tests.support.provider import new_authority, new_certificate
 
 DIALS, LIFTS, STARTS = 60, 200, 10
 KEY_GAP_S = 0.15

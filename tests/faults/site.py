@@ -12,9 +12,11 @@ from hil.rigfile import merged
 from hil.targets.pty import PtyTarget
 from tests.support.bus import PrivateBus
 from tests.support.calls import ACCOUNT, ADDRESS
+from tests.support.certificates import new_authority, new_certificate
 from tests.support.lan_servers import ROUTER, Lldpd, dnsmasq, encoded, wired_phone
+from tests.support.name_servers import isolated_name_server
 from tests.support.netns import Host
-from tests.support.provider import PASSWORD, Provider, name_server, new_authority, new_certificate
+from tests.support.provider import PASSWORD, Provider
 
 PATIENCE_S = 45  # more than a SIP transaction's life, so that a lost one can be tried again
 FIRST_PROXY, BACKUP_PROXY = "203.0.113.1", "203.0.113.2"
@@ -117,7 +119,7 @@ class Site(Provider):
             f"naptr-record=example.org,100,10,u,LIS:HELD,!.*!{self.held.held_url}!",
             f"naptr-record=example.org,100,10,u,LoST:https,!.*!{self.lost.lost_url}!",
         )
-        self.dns = Server(lambda: name_server(*records))
+        self.dns = Server(lambda: isolated_name_server(*records))
         options = encoded("dhcp99", place_from("dhcp"), "dnsmasq")
         options += [f"dhcp-option={code},{DOMAIN_OPTION}" for code in (137, 213)]
         self.dhcp = Server(lambda: dnsmasq(self.router, "port=5353", *options))

@@ -1,21 +1,19 @@
 """The examples of the RFCs, and a real switch's frame, where that collection is at hand."""
 
 import json
-from pathlib import Path
 
 import pytest
 
 from agent.cli import main
 from agent.location.codecs import capture, catypes, coordinates, lldp
 from agent.location.codecs.dhcp_options import PRECISIONS, decode_domain
+from tests.support.public_files import PUBLIC, needs_public_files
 
-EXAMPLES = Path(__file__).parents[3] / "shared" / "location"
-
-pytestmark = pytest.mark.skipif(not EXAMPLES.is_dir(), reason=f"{EXAMPLES} is absent")
+pytestmark = needs_public_files
 
 
 def expected(folder):
-    path = EXAMPLES / folder / "expected.json"
+    path = PUBLIC / folder / "expected.json"
     return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
 
 
@@ -85,7 +83,7 @@ def test_domains(example):
 
 @pytest.mark.parametrize("name", expected("lldp"))
 def test_a_real_switchs_frame(name, capsys):
-    want, path = expected("lldp")[name], EXAMPLES / "lldp" / name
+    want, path = expected("lldp")[name], PUBLIC / "lldp" / name
     (frame,) = capture.frames(path.read_bytes())
 
     neighbour = lldp.read_neighbour(capture.payload_of(frame, lldp.ETHERTYPE))

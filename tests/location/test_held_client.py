@@ -12,17 +12,9 @@ from agent.location.sources import http
 from agent.location.sources.held_client import HeldClient, NotKnown
 from agent.nameserver import Resolver
 from hil.location_server import Request
-from tests.support.location import (
-    BERLIN,
-    MUNICH,
-    Scripted,
-    address_of,
-    certificate,
-    name_server,
-    nobody,
-    on_loop,
-    rig_server,
-)
+from tests.support.certificates import self_signed
+from tests.support.location import BERLIN, MUNICH, Scripted, address_of, on_loop, rig_server
+from tests.support.name_servers import name_server, nobody
 
 LOGIN = {"held_username": "phone", "held_password": "sésame"}
 BASIC = f"Basic {base64.b64encode('phone:sésame'.encode()).decode()}"
@@ -31,7 +23,7 @@ IDENTITY = Identity("02:00:00:00:00:0a", "192.0.2.10", (4, b"\x02\x01"), (5, b"g
 
 @pytest.fixture(scope="module")
 def tls(tmp_path_factory):
-    return certificate(tmp_path_factory.mktemp("tls"))
+    return self_signed(tmp_path_factory.mktemp("tls"))
 
 
 def client(dns=None, **settings):
@@ -213,7 +205,7 @@ async def test_tls_is_verified(tls):
 
 @on_loop
 async def test_certificate_dates_count_only_once_the_clock_is_set(tmp_path, monkeypatch):
-    expired = certificate(tmp_path, days=-1)
+    expired = self_signed(tmp_path, days=-1)
     with rig_server(tls=expired) as server:
         held = client(held_url=server.held_url, ca_file=expired[0])
         with pytest.raises(Unavailable, match="expired"):

@@ -7,18 +7,8 @@ from agent.location.sources.http import DEADLINE_S
 from hil.location_server import FAULTS
 from hil.psap.caller import read_place
 from tests.support.calls import dial
-from tests.support.location import (
-    BERLIN,
-    MUNICH,
-    POLICE,
-    PSAP,
-    SOS,
-    assert_valid,
-    needs_public_files,
-    on_loop,
-    rig_server,
-    until,
-)
+from tests.support.location import BERLIN, MUNICH, POLICE, PSAP, SOS, on_loop, rig_server, until
+from tests.support.public_files import assert_valid, needs_public_files
 
 
 @pytest.fixture

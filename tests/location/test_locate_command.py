@@ -7,7 +7,8 @@ import yaml
 
 from agent.cli import main
 from tests.support.configs import write_config
-from tests.support.location import BERLIN, MUNICH, POLICE, PSAP, SOS, nobody, rig_server
+from tests.support.location import BERLIN, MUNICH, POLICE, PSAP, SOS, rig_server
+from tests.support.name_servers import nobody
 
 
 @pytest.fixture

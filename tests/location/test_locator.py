@@ -27,11 +27,11 @@ from tests.support.location import (
     Scripted,
     address_of,
     at,
-    nobody,
     on_loop,
     rig_server,
     until,
 )
+from tests.support.name_servers import nobody
 
 
 def configured(folder, server=None, **settings):

@@ -16,14 +16,12 @@ from tests.support.location import (
     PSAP,
     SOS,
     Scripted,
-    assert_valid,
     at,
-    name_server,
-    needs_public_files,
-    nobody,
     on_loop,
     rig_server,
 )
+from tests.support.name_servers import name_server, nobody
+from tests.support.public_files import assert_valid, needs_public_files
 
 HERE = at(MUNICH)
 

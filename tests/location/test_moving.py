@@ -6,7 +6,8 @@ from agent.config.location import LocationConfig
 from agent.config.model import Config
 from agent.location.locator import Locator
 from tests.support.lan_servers import PORT, ROUTER, dnsmasq, encoded, wired_phone
-from tests.support.location import MUNICH, address_of, nobody, on_loop, rig_server, until
+from tests.support.location import MUNICH, address_of, on_loop, rig_server, until
+from tests.support.name_servers import nobody
 from tests.support.netns import Host, isolated
 
 

@@ -9,7 +9,8 @@ from agent import nameserver
 from agent.config.values import Address
 from agent.location.sources.discovery import LIS, LOST, discover
 from agent.nameserver import DnsUnavailable, Resolver
-from tests.support.location import name_server, nobody, on_loop
+from tests.support.location import on_loop
+from tests.support.name_servers import name_server, nobody
 
 
 @pytest.fixture(scope="module")

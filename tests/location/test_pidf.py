@@ -27,7 +27,8 @@ from agent.location.model import (
     Sphere,
     centre_of,
 )
-from tests.support.location import MUNICH, SOS, address_of, assert_valid, at, needs_public_files
+from tests.support.location import MUNICH, SOS, address_of, at
+from tests.support.public_files import assert_valid, needs_public_files
 
 PHONE = "sip:phone@example.org"
 LIMA, HIGH = Point(-12.0464, -77.0428), Point(-16.5, -68.15, 3640.5)

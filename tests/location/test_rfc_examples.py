@@ -6,7 +6,7 @@ import pytest
 
 from agent.location.codecs import documents, pidf_reader
 from agent.location.codecs.pidf_writer import render
-from tests.support.location import PUBLIC, assert_valid, needs_public_files
+from tests.support.public_files import PUBLIC, assert_valid, needs_public_files
 
 pytestmark = needs_public_files
 

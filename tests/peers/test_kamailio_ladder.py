@@ -8,8 +8,9 @@ from hil.location_server import SOS, LocationServer
 from hil.net import LOOPBACK
 from hil.psap.centre import Psap
 from tests.support.calls import ADDRESS, BUSY_OR_REORDER, dial, hang_up_held, held_call, talk
+from tests.support.name_servers import isolated_name_server
 from tests.support.netns import isolated
-from tests.support.provider import Provider, name_server
+from tests.support.provider import Provider
 
 
 def came_through(proxy, call):
@@ -122,7 +123,7 @@ def test_a_huge_address_still_fits_after_a_challenge_and_keeps_its_street(provid
 def test_the_next_srv_target_is_tried_and_is_remembered_when_dns_is_dead():
     with Provider() as provider:
         first, second = provider.kamailio, provider.new_proxy()
-        dns = name_server(
+        dns = isolated_name_server(
             f"host-record=one.example.org,two.example.org,{LOOPBACK}",
             f"srv-host=_sip._udp.example.org,one.example.org,{first.address.port},10",
             f"srv-host=_sip._udp.example.org,two.example.org,{second.address.port},20",

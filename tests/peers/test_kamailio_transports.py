@@ -9,16 +9,11 @@ from hil.net import LOOPBACK, Address, free_port
 from hil.psap.message import uri_of
 from hil.psap.sdp import read_sdp
 from tests.support.calls import ADDRESS, BUSY_OR_REORDER, dial, hang_up_held, held_call, talk
+from tests.support.certificates import new_authority, new_certificate
 from tests.support.lan_servers import PHONE, wait_until_usable, wired_phone
+from tests.support.name_servers import isolated_name_server
 from tests.support.netns import Cable, Host, isolated
-from tests.support.provider import (
-    MARKED,
-    Provider,
-    name_server,
-    new_authority,
-    new_certificate,
-    ring_and_give_up,
-)
+from tests.support.provider import MARKED, Provider, ring_and_give_up
 
 SERVER, NAT = "198.51.100.2", "198.51.100.1"
 NAT_TIMEOUT_S = 3
@@ -104,7 +99,7 @@ def test_a_phone_with_only_ipv6_finds_its_proxy_by_name_and_calls_both_ways():
     home, _ = wired_phone(Host.here(), ipv4=False)
     home.ip("address add 2001:db8::10/64 dev eth0", f"route add default via {router}")
     wait_until_usable(home, "eth0")
-    name_server(f"host-record=proxy.example.org,{router}")
+    isolated_name_server(f"host-record=proxy.example.org,{router}")
     with Provider([router], 5060, networks=[f"{router}/64"]) as provider:
         with home.entered():
             sip = {"proxy": "sip:proxy.example.org;transport=udp", "listen": "0.0.0.0:5060"}
@@ -119,7 +114,7 @@ def test_tls_is_verified_and_only_an_emergency_call_goes_on_without_it(tmp_path,
     trusted, stranger = new_authority(tmp_path), new_authority(tmp_path, "stranger")
     name = "other.example.org" if fault == "wrong name" else "proxy.example.org"
     signer = stranger if fault == "wrong authority" else trusted
-    name_server(f"host-record=proxy.example.org,{LOOPBACK}")
+    isolated_name_server(f"host-record=proxy.example.org,{LOOPBACK}")
     with Provider(port=5060, tls=new_certificate(tmp_path, signer, f"DNS:{name}")) as provider:
         phone = provider.start_phone(
             sip={"proxy": "sip:proxy.example.org;transport=tls", "ca_file": str(trusted[0])},

@@ -1,4 +1,4 @@
-"""The opening moves of most call tests."""
+"""The moves that most call tests share."""
 
 ADDRESS = {"country": "US", "A1": "CA", "A3": "Roseville", "RD": "Foothills", "HNO": "8000"}
 ACCOUNT = "sip:alice@example.org"
@@ -31,3 +31,8 @@ def talk(phone, call):
     call.speak(CALL_TAKER_HZ)
     call.audio.wait_for_tone(CALLER_HZ)
     phone.earpiece.wait_for_tone(CALL_TAKER_HZ)
+
+
+def check_log(phone):
+    print(phone.log)
+    assert "Traceback" not in phone.log

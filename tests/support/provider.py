@@ -1,6 +1,5 @@
 """A provider's network: real Kamailio, the simulated PSAP behind it, and the phones it serves."""
 
-import subprocess
 from contextlib import ExitStack
 
 from hil.errors import RigError
@@ -9,8 +8,7 @@ from hil.net import LOOPBACK
 from hil.psap.centre import Psap
 from hil.rigfile import merged
 from hil.targets.pty import PtyTarget
-from tests.support.calls import ACCOUNT, ADDRESS, dial
-from tests.support.netns import Host
+from tests.support.calls import ACCOUNT, ADDRESS, check_log, dial
 from tests.support.programs import require_program, unavailable
 
 PASSWORD = "correct-horse"
@@ -47,7 +45,7 @@ class Provider(ExitStack):
         sip = {"account": ACCOUNT, "password": PASSWORD, "proxy": self.kamailio.uri()}
         usual = {"sip": sip, "location": {"manual": ADDRESS}}
         phone = self.enter_context(PtyTarget(merged(usual, sections)))
-        self.callback(_check_log, phone)
+        self.callback(check_log, phone)
         return phone
 
     def registered_phone(self, **sections):
@@ -73,35 +71,3 @@ def ring_and_give_up(phone, call):
     call.state.wait_for("ringing")
     assert call.hang_up().status == 487
     phone.bell.wait_for(False)
-
-
-def name_server(*records):
-    """Real dnsmasq for example.org, on port 53 of an `isolated` test's loopback."""
-    alone = "--no-daemon", "--conf-file=/dev/null", "--no-resolv", "--no-hosts"
-    options = (f"--{record}" for record in ("local=/example.org/", *records))
-    return Host.here().start("dnsmasq", *alone, *options).wait_for("cleared")
-
-
-def new_authority(folder, name="authority"):
-    """A certificate and its key."""
-    return _certificate(folder, name, "-subj", f"/CN={name}")
-
-
-def new_certificate(folder, authority, subject):
-    """`subject` is such as DNS:proxy.example.org or IP:127.0.0.1."""
-    extensions = "-addext", f"subjectAltName={subject}", "-addext", "basicConstraints=CA:FALSE"
-    signing = "-CA", authority[0], "-CAkey", authority[1]
-    return _certificate(folder, "server", "-subj", "/CN=server", *extensions, *signing)
-
-
-def _certificate(folder, name, *arguments):
-    certificate, key = folder / f"{name}.pem", folder / f"{name}.key"
-    new_key = "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1", "-nodes", "-keyout", key
-    command = [require_program("openssl"), "req", "-x509", *new_key, "-out", certificate]
-    subprocess.run([*command, *arguments], check=True, capture_output=True)
-    return certificate, key
-
-
-def _check_log(phone):
-    print(phone.log)
-    assert "Traceback" not in phone.log
