@@ -45,6 +45,7 @@ class Leg(pj.Call):  # type: ignore[misc]
         super().__init__(account, slot)
         self.account = account
         self.listener: Listener | None = None
+        self.call_id = ""
         self.alive = True
         self.confirmed = False
         self.presence = Presence.ACTIVE
@@ -149,6 +150,7 @@ class Leg(pj.Call):  # type: ignore[misc]
     @guarded
     def onCallState(self, prm: Any) -> None:
         information = self.getInfo()
+        self.call_id = information.callIdString
         if information.state == pj.PJSIP_INV_STATE_CONFIRMED:
             self.confirmed = True
         elif information.state == pj.PJSIP_INV_STATE_DISCONNECTED and self.alive:

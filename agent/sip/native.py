@@ -28,6 +28,7 @@ def _load() -> ctypes.CDLL:
 
 
 _library = _load()
+_IGNORE_OUTCOME = ctypes.CFUNCTYPE(None, c_void_p, c_void_p, c_ssize_t)(lambda *_: None)
 
 
 def functions(*names: str) -> list[Callable[..., Any]] | None:
@@ -88,6 +89,14 @@ def support(option_tag: str) -> None:
     if found := functions("pjsua_get_pjsip_endpt", "pjsip_endpt_add_capability"):
         tag = Text(option_tag.encode(), len(option_tag))
         found[1](pointer_from(found[0]), None, pj.PJSIP_H_SUPPORTED, None, 1, byref(tag))
+
+
+def send_text(to_uri: str, message: str) -> None:
+    """Send a whole SIP message once, outside any transaction."""
+    if found := functions("pjsua_get_pjsip_endpt", "pjsip_endpt_send_raw_to_uri"):
+        to, data = to_uri.encode(), message.encode()
+        endpoint, size = pointer_from(found[0]), c_ssize_t(len(data))
+        found[1](endpoint, byref(Text(to, len(to))), None, data, size, None, _IGNORE_OUTCOME)
 
 
 def respond(received: Any, status: int) -> bool:

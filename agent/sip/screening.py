@@ -37,6 +37,17 @@ class _SdpInfo(ctypes.Structure):
     _fields_ = (("text", c_void_p), ("length", c_ssize_t), ("error", c_int))
 
 
+class _Parsed(ctypes.Structure):
+    """The start of pjsip_rx_data's msg_info."""
+
+    _fields_ = (
+        ("text", c_void_p),
+        ("length", c_int),
+        ("message", c_void_p),
+        ("description", c_void_p),
+    )
+
+
 _modules: list[_Module] = []  # pjsip keeps pointers to them
 
 
@@ -54,32 +65,42 @@ def screen_requests(refusal: Callable[[str], int | None]) -> bool:
 
 
 def screen_responses(
-    is_dropped: Callable[[int, str], bool], is_usable_sdp: Callable[[str], bool]
+    is_dropped: Callable[[int, str], bool],
+    is_usable_sdp: Callable[[str], bool],
+    answered: Callable[[str], None],
 ) -> bool:
-    """Drop responses by status and method, and take from a 18x any body but usable SDP."""
+    """Drop responses by status and method, and take from a 18x any body but usable SDP.
+
+    `answered` sees the text of every 2xx to an INVITE, whether or not pjsip knows its call.
+    """
     found = functions("pjsip_rdata_get_sdp_info")
 
     def screen(response: int, description: int) -> bool:
         code, method = _names(description)[:2]
         status = int(code)
-        if found and 100 < status < 200:
+        parsed = (
+            _parsed(response, description, status) if method == "INVITE" and status > 100 else None
+        )
+        if found and parsed and status < 200:
             sdp = _SdpInfo.from_address(pointer_from(found[0], c_void_p(response)).value or 0)
             text = ctypes.string_at(sdp.text, sdp.length) if sdp.text and not sdp.error else b""
             if not is_usable_sdp(text.decode(errors="replace")):
-                _remove_body(response, description, status)
+                c_void_p.from_address(parsed.message + _BODY_IN_MESSAGE).value = None
+        elif parsed and status // 100 == 2:
+            answered(ctypes.string_at(parsed.text, parsed.length).decode(errors="replace"))
         return is_dropped(status, method)
 
     return bool(found) and _add_module("on_rx_response", _BEFORE_TRANSACTIONS, screen)
 
 
-def _remove_body(response: int, description: int, status: int) -> None:
-    """Where pjsip_rx_data keeps the message varies by build, but it is before the description."""
+def _parsed(response: int, description: int, status: int) -> _Parsed | None:
+    """Where pjsip_rx_data keeps this varies by build, so it is found by what it must hold."""
     for address in range(response, response + _LARGEST_RECEIVED, _WORD):
-        if c_void_p.from_address(address).value == description:
-            message = c_void_p.from_address(address - _WORD).value
-            if message and c_int.from_address(message + _WORD).value == status:
-                c_void_p.from_address(message + _BODY_IN_MESSAGE).value = None
-            return
+        parsed = _Parsed.from_address(address)
+        if parsed.description == description:
+            right = parsed.message and c_int.from_address(parsed.message + _WORD).value == status
+            return parsed if right else None
+    return None
 
 
 def _names(description: int) -> list[str]:

@@ -10,7 +10,7 @@ from agent.sip.accounts import Account
 from agent.sip.leg import Leg
 from agent.sip.stack import CALL_SLOTS, Stack
 
-# For this long a hung-up call keeps even the last free slot, so that a late answer gets its BYE.
+# For this long a hung-up call keeps even the last free slot, so that it can still be cancelled.
 LINGER_S = 5.0
 
 
@@ -18,14 +18,15 @@ class Slots:
     def __init__(self, stack: Stack) -> None:
         self._pump = stack.pump
         self._doorkeeper = stack.doorkeeper
+        self._strays = stack.strays
         self._live: list[Leg] = []
         self._retired: list[Leg] = []
         # A hung-up call keeps its slot until the far end agrees, which may be never.
-        self._lingering: dict[int, tuple[float, Account]] = {}
+        self._lingering: dict[int, tuple[float, Account, str]] = {}
 
     @property
     def accounts_in_use(self) -> list[Account]:
-        lingering = [account for _, account in self._lingering.values()]
+        lingering = [account for _, account, _ in self._lingering.values()]
         return [leg.account for leg in self._live] + lingering
 
     def open(
@@ -42,12 +43,13 @@ class Slots:
     def make_room(self, older_than_s: float = 0) -> bool:
         """Whether a slot is free, after dropping hung-up calls as needed, oldest first."""
         taken = {leg.getId() for leg in self._live}
-        for slot, (since, _) in list(self._lingering.items()):
+        for slot, (since, _, call_id) in list(self._lingering.items()):
             if slot in taken:
                 del self._lingering[slot]
             elif self._is_full() and time.monotonic() - since >= older_than_s:
                 del self._lingering[slot]
                 native.forget_call(slot)
+                self._strays.call_ids.append(call_id)
         return not self._is_full()
 
     def _is_full(self) -> bool:
@@ -58,7 +60,7 @@ class Slots:
         self._retired.append(leg)
         if (slot := leg.getId()) != pj.PJSUA_INVALID_ID:
             self._lingering.pop(slot, None)
-            self._lingering[slot] = time.monotonic(), leg.account
+            self._lingering[slot] = time.monotonic(), leg.account, leg.call_id
         self._pump.defer(self._dispose)
 
     def _dispose(self) -> None:

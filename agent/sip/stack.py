@@ -19,6 +19,7 @@ from agent.sip.network import local_address
 from agent.sip.pump import Pump, guarded
 from agent.sip.routes import Hop
 from agent.sip.screening import screen_responses
+from agent.sip.strays import Strays
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +65,8 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
         self.doorkeeper = Doorkeeper()
         if not self.doorkeeper.screening:
             self._warn("a flood of incoming calls would crash this pjsua2 build")
-        screen_responses(_is_not_about_the_call, sdp.is_usable)
+        self.strays = Strays()
+        screen_responses(_is_not_about_the_call, sdp.is_usable, self._answered)
         native.support("resource-priority")  # a callback may require it (RFC 7135)
         self._listen()
         self.libStart()
@@ -128,6 +130,10 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
             return False
         self.ports[transport, ipv6] = int(information.localName.rpartition(":")[2])
         return True
+
+    def _answered(self, text: str) -> None:
+        if self.strays.call_ids:
+            self.pump.defer(lambda: self.strays.end(Message.parse(text)))
 
     def _warn(self, warning: str) -> None:
         log.warning("%s", warning)

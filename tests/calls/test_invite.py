@@ -5,7 +5,7 @@ import pytest
 from hil.location_server import LocationServer
 from hil.psap.message import uri_of
 from tests.support.calls import ACCOUNT, ADDRESS, dial
-from tests.support.location import assert_valid, 
+from tests.support.public_files import assert_valid, needs_public_files
 
 LOST_PSAP = "sip:dispatch@psap.example.org"
 
@@ -135,7 +135,7 @@ def test_a_location_by_reference_has_its_option_tag_and_shares_the_header(start_
     assert "geolocation-http" in invite.values("Supported")
 
 
-@
+@needs_public_files
 def test_the_device_information_is_schema_valid_and_markup_in_it_stays_text(start_phone, psap):
     call = dial(start_phone(device={"manufacturer": "<Bell> & Søn"}), psap)
     assert_valid(call.invite.part("application/EmergencyCallData.DeviceInfo+xml").body)

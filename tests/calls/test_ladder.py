@@ -49,6 +49,21 @@ def test_a_silent_proxy_gives_way_to_the_backup_and_its_late_answer_is_ended(pho
     call.expect_no("BYE", seconds=0)
 
 
+@pytest.mark.parametrize("transport", ["udp", "tcp"])
+def test_a_late_answer_is_ended_even_after_its_call_slot_was_needed(start_phone, psap, transport):
+    phone = start_phone(sip={"proxy": f"sip:{psap.address};transport={transport}"})
+    psap.policy.ignore("INVITE", "CANCEL")
+    abandoned = []
+    for _ in range(4):  # as many as pjsua has slots
+        abandoned.append(dial(phone, psap))
+        phone.hang_up()
+    psap.policy.answer()
+    call = held_call(phone, psap)
+    abandoned[0].respond(200, {"Record-Route": f"<sip:{psap.address};transport={transport};lr>"})
+    assert abandoned[0].wait_for_end().method == "BYE"
+    talk(phone, call)
+
+
 def test_a_slow_proxy_that_answers_first_is_the_call(phone, psap, backup):
     psap.policy.ignore()
     slow = dial(phone, psap)
