@@ -1,11 +1,22 @@
+import os
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
 
+from agent import late_imports
 from hil.psap.centre import Psap
 from hil.rigfile import merged
 from hil.targets.pty import PtyTarget
 from tests.support.calls import ADDRESS, check_log
+
+
+def renew_importer():
+    """An `isolated` test is forked, and would wait for ever on a thread that was left behind."""
+    late_imports._importer = ThreadPoolExecutor(max_workers=1)
+
+
+os.register_at_fork(after_in_child=renew_importer)
 
 
 @pytest.fixture
