@@ -62,8 +62,8 @@ class CallbackStore:
         if psap_domain and psap_domain != self._window.psap_domain:
             self._store(replace(self._window, psap_domain=psap_domain))
 
-    def call_ended(self, psap_domain: str | None) -> None:
-        self._store(self._open(psap_domain or self._window.psap_domain, spent_s=0))
+    def call_ended(self) -> None:
+        self._store(self._open(self._window.psap_domain, spent_s=0))
 
     def window_closed(self) -> None:
         if self._window.state != "in_call":

@@ -14,7 +14,6 @@ from hil.net import LOOPBACK
 
 VERSION = 1
 LARGEST_FILE = 1 << 20
-FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 ADDRESS = {
     "country": "US",
     "A1": "CA",
@@ -90,12 +89,6 @@ class Section:
         if not (text.isdecimal() and len(text) <= 10 and int(text) <= most):
             raise self.mistake(key, f"write a whole number from 0 to {most}, not {text!r}")
         return int(text)
-
-    def flag(self, key: str, default: bool) -> bool:
-        text = self.text(key, str(default))
-        if text.lower() not in FLAGS:
-            raise self.mistake(key, f"write true or false, not {text!r}")
-        return FLAGS[text.lower()]
 
     def path(self, key: str, default: str | None = None) -> Path:
         """A relative path starts at the rig file's folder."""

@@ -43,7 +43,7 @@ class History:
 
     def end(self, reason: str) -> None:
         self._later(self._records.end, reason)
-        self._later(self._window.call_ended, None)
+        self._later(self._window.call_ended)
         self._later(log.info, "emergency call ended: %s", reason)
 
     def follow(self, before: State, after: State) -> None:

@@ -29,11 +29,6 @@ class Kernel:
         return self.root / "boot" / f"vmlinuz-{self.version}"
 
     @property
-    def modules(self) -> Path:
-        """The folder that belongs at /lib/modules/VERSION, with depmod's indexes."""
-        return self.root / "lib" / "modules" / self.version
-
-    @property
     def busybox(self) -> Path:
         """Statically linked, for an initrd."""
         return self.root / "bin" / "busybox"

@@ -13,7 +13,7 @@ ALTERNATIVE = content(
 
 
 @pytest.fixture
-def phone(start_phone, psap):
+def phone(start_phone):
     phone = start_phone(sip={"account": ACCOUNT, "ims": True}, emergency={"callback_window_s": 0.5})
     phone.wait_for_log("registered")
     return phone

@@ -30,8 +30,9 @@ class Machine:
 
     def call(self):
         self.store.call_began()
+        self.store.psap_identified(PSAP)
         self.uptime_s += 3600
-        self.store.call_ended(PSAP)
+        self.store.call_ended()
 
 
 @pytest.fixture
@@ -82,14 +83,15 @@ def test_a_closed_window_stays_closed_after_a_reboot(machine):
 def test_a_second_call_that_fails_keeps_the_first_psap(machine):
     machine.call()
     machine.store.call_began()
-    machine.store.call_ended(None)
+    machine.store.call_ended()
     assert machine.restart() == (WINDOW_S, PSAP)
 
 
 @pytest.mark.parametrize("wall_clock", [0, 4e9])
 def test_the_wall_clock_has_no_say(tmp_path, monkeypatch, wall_clock):
     store = CallbackStore(tmp_path)
-    store.call_ended(PSAP)
+    store.psap_identified(PSAP)
+    store.call_ended()
     store.flush(30)
     monkeypatch.setattr("time.time", lambda: wall_clock)
     os.utime(tmp_path / "callback.json", (wall_clock, wall_clock))

@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from agent.bus import BusService
+from agent.bus.service import BusService
 from agent.errors import UserError
 from agent.location.model import Circle, Civic, Location, Mapping, Point, Whereabouts
 from agent.status import Status

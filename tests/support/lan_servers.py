@@ -47,12 +47,12 @@ def encoded(kind, place, form):
         return lines.read().splitlines()
 
 
-def dnsmasq(host, *lines, subnet="192.0.2.0"):
+def dnsmasq(host, *lines):
     folder = _new_folder()
     settings = [
         *("no-resolv", "no-hosts", "log-dhcp", "log-queries", "local=/example/"),
         f"dhcp-leasefile={folder}/leases",
-        f"dhcp-range={subnet},static",
+        "dhcp-range=192.0.2.0,static",
         "dhcp-range=2001:db8::,static",
     ]
     (folder / "conf").write_text("\n".join([*settings, *lines, ""]))

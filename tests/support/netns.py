@@ -170,8 +170,8 @@ class Host:
         added = (f"address replace {address} dev {interface}" for address in addresses)
         self.ip(*added, f"link set {interface} up")
 
-    def drop_packets(self, percent=100, match=""):
-        """Silently lose arriving IP packets: any, or those of an nftables `match`. 0 mends it.
+    def drop_packets(self, percent=100):
+        """Silently lose this share of arriving IP packets. 0 mends it.
 
         Call it on both hosts for loss both ways. Loopback is spared.
         """
@@ -181,7 +181,7 @@ class Host:
             rules += f"""table inet loss {{
                 chain arriving {{
                     type filter hook prerouting priority 0
-                    iifname != "lo" {match} {chance} drop
+                    iifname != "lo" {chance} drop
                 }}
             }}
             """
