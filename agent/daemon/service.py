@@ -134,10 +134,10 @@ class Service:
         return self._phone.state.in_emergency or self._phone.state.in_callback
 
     def _want_stop(self) -> None:
-        if self._emergency_lasts() and not self._stop_wanted:
+        first, self._stop_wanted = not self._stop_wanted, True
+        if first and not self._may_stop():
             log.warning("stopping is put off until the emergency call ends")
             self._extend_stop()
-        self._stop_wanted = True
         self._changed.set()
 
     def _extend_stop(self) -> None:

@@ -60,6 +60,7 @@ def test_sigterm_lets_a_caller_finish_dialling_an_emergency_number(phone, psap):
     psap.expect_no_call(0.5)
     phone.dial("1")
     assert psap.wait_for_call().invite.uri == "urn:service:sos"
+    phone.notifications.wait_for(lambda it: "EXTEND_TIMEOUT_USEC" in it.value, "more time")
 
 
 def test_a_reload_with_a_bad_file_keeps_the_running_configuration(phone, psap):
