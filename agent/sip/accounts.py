@@ -52,7 +52,7 @@ class Account(pj.Account):  # type: ignore[misc]
     def onIncomingCall(self, prm: Any) -> None:
         if self.on_call:
             received = prm.rdata
-            source = received.srcAddress.rpartition(":")[0].strip("[]")
+            source, _ = uri.split_address(received.srcAddress)
             self.on_call(prm.callId, Message.parse(received.wholeMsg), source)
 
     @guarded

@@ -27,13 +27,12 @@ class Answering:
     def _choose(self, request: Message, source: str) -> int:
         """Fit the account to the way that this request came. A dialog copies what it needs."""
         context = self._context
-        host, _, port = source.rpartition(":")
-        host = host.strip("[]")
+        host, port = uri.split_address(source)
         transport = "".join(request.header("via").split("/", 2)[2:]).strip()[:3].lower()
         profile = replace(
             _USUAL,
             transport=context.stack.transport_for(transport, host),
-            contact=self._contact(transport, host, int(port)),
+            contact=self._contact(transport, host, port),
         )
         if profile != self._profile:
             self._profile = profile

@@ -19,6 +19,10 @@ LISTEN_S = 0.05
 _BUSY = (486, 600, 603)
 
 
+def reason_header(cause: Cause) -> tuple[str, str]:
+    return "Reason", f'Q.850;cause=16;text="{cause.value}"'
+
+
 class Call:
     def __init__(
         self,
@@ -55,7 +59,7 @@ class Call:
             self.leg.end(*headers, status=status)
 
     def hang_up(self, cause: Cause) -> None:
-        reason = ("Reason", f'Q.850;cause=16;text="{cause.value}"')
+        reason = reason_header(cause)
         if self._dialler:
             self._dialler.stop(reason)
         self.refuse(0, reason)

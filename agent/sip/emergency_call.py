@@ -1,7 +1,6 @@
 """An emergency call on the wire: turning the PSAP's messages into the core's events."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Callable
 
@@ -19,7 +18,7 @@ from agent.core.events import (
     RingbackRequested,
 )
 from agent.sip import ims, sdp, transfer, uri
-from agent.sip.call import Call
+from agent.sip.call import Call, reason_header
 from agent.sip.context import Context
 from agent.sip.dialler import Dialler
 from agent.sip.invite import Destination
@@ -28,8 +27,6 @@ from agent.sip.leg import Leg
 from agent.sip.message import Message
 from agent.sip.network import send_from_port
 from agent.sip.reinvites import Reinvites
-
-log = logging.getLogger(__name__)
 
 TICK_S = 0.2
 IN_FLIGHT_S = 0.2  # RTP that was already on its way says nothing about a probe
@@ -59,13 +56,12 @@ class EmergencyCall(Call):
         self._target_ringing: tuple[Leg, Message] | None = None
         self._packets: int | None = None
         self._probed_at = self._listened_at = 0.0
-        self._ticker: asyncio.TimerHandle | None = None
 
     def dial(self, destination: Destination) -> None:
         self.remote_party = destination.number
         dialler = self._dialler = Dialler(self._context, destination, self)
         ims.register_then(self._context, dialler.start)
-        self._ticker = asyncio.get_running_loop().call_later(TICK_S, self._tick)
+        asyncio.get_running_loop().call_later(TICK_S, self._tick)
 
     def set_presence(self, presence: Presence) -> None:
         self._presence = presence
@@ -108,7 +104,7 @@ class EmergencyCall(Call):
     def _tick(self) -> None:
         if self.over:
             return
-        self._ticker = asyncio.get_running_loop().call_later(TICK_S, self._tick)
+        asyncio.get_running_loop().call_later(TICK_S, self._tick)
         self._send_reinvite()
         now = time.monotonic()
         on_hook = self._presence is not Presence.ACTIVE
@@ -192,7 +188,7 @@ class EmergencyCall(Call):
         assert self._dialler
         if self._refer and self.leg:
             transfer.notify(self.leg, self._refer, 200)
-            self.leg.end(("Reason", f'Q.850;cause=16;text="{Cause.TRANSFERRED.value}"'))
+            self.leg.end(reason_header(Cause.TRANSFERRED))
             self._leave_first_psap()
         self.take(leg)
         self._adopt(leg)

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import pjsua2 as pj
 
 from agent.core.actions import Presence
-from agent.sip import native, sdp
+from agent.sip import native, sdp, uri
 from agent.sip.accounts import Account
 from agent.sip.enclosures import Enclosures, Header
 from agent.sip.message import Message
@@ -121,8 +121,7 @@ class Leg(pj.Call):  # type: ignore[misc]
     def remote_rtp_address(self) -> tuple[str, int] | None:
         with suppress(pj.Error, ValueError):
             if self.alive:
-                host, _, port = self.getStreamInfo(0).remoteRtpAddress.rpartition(":")
-                return host.strip("[]"), int(port)
+                return uri.split_address(self.getStreamInfo(0).remoteRtpAddress)
         return None
 
     def _try(self, operation: Callable[[Any], None], argument: Any) -> bool:

@@ -64,6 +64,10 @@ class Message:
         service = self.token("p-dcs-osps")
         return service == "ring" if service else bool(self.all("alert-info"))
 
+    def routes(self, name: str) -> list[str]:
+        """The URIs of Record-Route or a header like it, in order."""
+        return re.findall("<([^>]*)>", ",".join(self.all(name)))
+
     def domains(self, *names: str) -> list[str]:
         found = (uri.parse(uri.in_header(value)) for name in names for value in self.all(name))
         return [address.host for address in found if address]

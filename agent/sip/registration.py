@@ -212,7 +212,7 @@ class Registration:
             public += f";transport={hop.transport}"
         instance = str(self._identity.instance)
         gruu = re.search(rf'pub-gruu="([^"]*{instance}[^"]*)"', " ".join(response.all("contact")))
-        routes = re.findall("<([^>]*)>", ",".join(response.all("service-route")))
+        routes = response.routes("service-route")
         return Binding(
             hop,
             public,

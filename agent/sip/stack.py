@@ -12,7 +12,7 @@ import pjsua2 as pj
 from agent import __version__
 from agent.audio.handset import FRAME_MS, SAMPLE_RATE
 from agent.config.sip import SipConfig
-from agent.sip import native, sdp, tls
+from agent.sip import native, sdp, tls, uri
 from agent.sip.doorkeeper import Doorkeeper, set_listening
 from agent.sip.message import Message
 from agent.sip.network import local_address
@@ -128,7 +128,7 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
         except pj.Error as error:
             log.debug("no %s transport on port %d: %s", transport, port, error.reason)
             return False
-        self.ports[transport, ipv6] = int(information.localName.rpartition(":")[2])
+        _, self.ports[transport, ipv6] = uri.split_address(information.localName)
         return True
 
     def _answered(self, text: str) -> None:
@@ -161,7 +161,7 @@ class Stack(pj.Endpoint):  # type: ignore[misc]
 
     def _verify(self, prm: Any) -> None:
         session = prm.tlsInfo
-        address = session.remoteAddr.rpartition(":")[0].strip("[]")
+        address, _ = uri.split_address(session.remoteAddr)
         trusted = False
         try:
             reason = tls.distrust(session, self._certificate_names.get(address, ()))

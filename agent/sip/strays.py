@@ -4,7 +4,6 @@ pjsip no longer knows the dialog and would say nothing, leaving a call taker wit
 """
 
 import os
-import re
 from collections import deque
 
 from agent.sip import native, uri
@@ -22,7 +21,7 @@ class Strays:
         target = uri.in_header(answer.header("contact"))
         if answer.header("call-id") not in self.call_ids or not uri.parse(target):
             return
-        routes = re.findall("<([^>]*)>", ",".join(answer.all("record-route")))[::-1]
+        routes = answer.routes("record-route")[::-1]
         if not all(map(uri.parse, routes)):
             return
         sent_by = answer.header("via").partition(";")[0]

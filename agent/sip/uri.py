@@ -62,6 +62,12 @@ def without_sips(text: str) -> str:
     return re.sub("(?i)^sips:", "sip:", text)
 
 
+def split_address(text: str) -> tuple[str, int]:
+    """The host and port of an address as pjsip prints it."""
+    host, _, port = text.rpartition(":")
+    return host.strip("[]"), int(port)
+
+
 def host_port(host: str, port: int | None = None) -> str:
     host = f"[{host}]" if ":" in host else host
     return f"{host}:{port}" if port else host
