@@ -67,7 +67,10 @@ def test_inactive_audio_keeps_its_nat_binding_whenever_the_psap_is_probed(start_
         audio.bind(("127.0.0.1", int(re.search(r"m=audio (\d+)", call.incoming.response.text)[1])))
         audio.settimeout(10)
         psap.call_back(call)
-        assert audio.recvfrom(2000) == (b"", ("127.0.0.1", offered_port))
+        # The ACK leaves before the stream stops, so a last frame of RTP may come first.
+        datagrams = (audio.recvfrom(2000) for _ in range(25))
+        keep_alive = next((datagram for datagram in datagrams if not datagram[0]), None)
+        assert keep_alive == (b"", ("127.0.0.1", offered_port))
 
 
 def test_with_hold_off_nothing_is_offered_and_the_psap_cannot_hold(start_phone, psap):

@@ -73,7 +73,8 @@ def test_a_daemon_that_does_not_start_fails_every_scenario(tmp_path):
 
 
 def test_a_rig_with_no_audio_skips_only_what_needs_it(monkeypatch):
-    monkeypatch.setattr(PtyTarget, "features", frozenset())
+    # Only a rig that switched the phone on waits for it to learn its location.
+    monkeypatch.setattr(PtyTarget, "features", frozenset({"power"}))
     chosen = [SCENARIOS["howler"], SCENARIOS["psap-without-hold"]]
     skipped, played = run_scenarios(RigFile(), chosen, print)
     assert skipped.skipped == "this rig has no audio"
